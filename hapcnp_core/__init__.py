@@ -1,0 +1,1 @@
+"""The marker model and the science: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Copy-number calling: normalising, emissions, the HMM, haplotypes, regions and QC."""

@@ -1,0 +1,120 @@
+"""What calling finds, in the form that writers take. Markers and samples are given by index."""
+
+from dataclasses import dataclass, field
+
+from hapcnp_core.model import Array, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Segments(Table):
+    """Runs of unexpected copy number, sorted by first marker and then by sample."""
+
+    sample: Array
+    """int64."""
+    start: Array
+    """int64: the first marker."""
+    stop: Array
+    """int64: one past the last marker."""
+    copies: Array
+    """int8: total copies."""
+    quality: Array
+    """uint8: phred quality of the copy number, at most 99."""
+    region: Array
+    """Text: the id of the region that the segment belongs to."""
+    inheritance: Array
+    """Text: paternal, maternal, inherited or de_novo; "" where the parents were not called."""
+
+
+@dataclass(frozen=True, eq=False)
+class HomozygousRuns(Table):
+    """Runs of copy-neutral loss of heterozygosity. `sample`, `start` and `stop` are as in Segments."""
+
+    sample: Array
+    start: Array
+    stop: Array
+    lod: Array
+    """float32: log10 odds against ordinary homozygosity."""
+
+
+@dataclass(frozen=True, eq=False)
+class CnpBlock:
+    """The CNP genotypes of a run of markers, in every sample."""
+
+    copies: Array
+    """int8 (markers, samples, 2): copies on each chromosome; -1 where uncalled. One expected copy is (1, 0)."""
+    b_copies: Array
+    """int8 (markers, samples, 2): how many of those are allele B; -1 where only the copy number is known."""
+    quality: Array
+    """uint8 (markers, samples): phred quality of the total copy number."""
+    imputed: Array
+    """bool (markers, samples): inferred without signal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Haplotypes:
+    """The ordinary haplotypes around a region."""
+
+    markers: Array
+    """int64 (markers,)."""
+    alleles: Array
+    """int8 (haplotypes, markers): 1 for allele B."""
+    frequency: Array
+    """float64 (haplotypes,)."""
+    carrier_rate: Array
+    """float64 (haplotypes,): the share of chromosomes with that haplotype that carry the event."""
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One deletion or duplication, shared or private. Statistics that do not apply are NaN."""
+
+    id: str
+    """`DEL_20_101000_103000`: the kind, the chromosome and the first and last affected base."""
+    start: int
+    stop: int
+    is_gain: bool
+    frequency: float
+    """The share of called chromosomes with the event."""
+    carriers: int
+    info_score: float
+    hwe_p: float
+    shared: bool
+    """Genotyped across the cohort, rather than gathered from calls in single samples."""
+    filters: tuple[str, ...] = ()
+    """Keys of REGION_FILTERS; none means that the region can be trusted."""
+    mendel_errors: int | None = None
+    name: str = ""
+    """The name that the user's list of regions gave it."""
+    haplotypes: Haplotypes | None = None
+
+
+REGION_FILTERS = {
+    "PoorSeparation": "The copy-number clusters overlap, so many genotypes are uncertain",
+    "PlateEffect": "The event's frequency differs between batches more than chance allows",
+    "AnchorInDoubt": "The signal does not settle which cluster has the expected copies",
+    "NoisyCarriers": "Every carrier failed sample QC",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class RegionGenotypes:
+    """One region in every sample. Each array has a value a sample."""
+
+    events: Array
+    """int8: chromosomes with the event, 0 to 2, a single expected copy counted twice; -1 where uncalled."""
+    dosage: Array
+    """float32: the posterior mean of `events`; NaN where uncalled."""
+    copies: Array
+    """int8: total copies; -1 where uncalled."""
+    quality: Array
+    """uint8: phred quality of `copies`."""
+
+
+@dataclass(frozen=True, eq=False)
+class SampleQc:
+    """Each sample's quality."""
+
+    reasons: list[tuple[str, ...]]
+    """Why each sample is flagged; none means that it passes."""
+    measures: dict[str, Array] = field(default_factory=dict)
+    """Columns of numbers or text, a value a sample, in the order of samples.tsv."""
