@@ -1,0 +1,45 @@
+"""Allele-specific copy number from SNP arrays, called across a cohort with haplotypes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hapcnp.calling import CallResult, call
+    from hapcnp.conversion import ConvertResult, convert, read
+    from hapcnp.prediction import PredictResult, predict
+    from hapcnp.tagging import TagResult, tag
+    from hapcnp_core.errors import HapcnpError
+
+__version__ = "0.1.0"
+__all__ = [
+    "CallResult",
+    "ConvertResult",
+    "HapcnpError",
+    "PredictResult",
+    "TagResult",
+    "call",
+    "convert",
+    "predict",
+    "read",
+    "tag",
+]
+
+_HOMES = {
+    "hapcnp.calling": ("CallResult", "call"),
+    "hapcnp.conversion": ("ConvertResult", "convert", "read"),
+    "hapcnp.prediction": ("PredictResult", "predict"),
+    "hapcnp.tagging": ("TagResult", "tag"),
+    "hapcnp_core.errors": ("HapcnpError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `hapcnp --help` imports neither numpy nor a kernel.
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'hapcnp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

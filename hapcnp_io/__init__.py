@@ -1,0 +1,1 @@
+"""Plugin hooks, format detection, text input, the cohort store and atomic output."""

@@ -1,0 +1,101 @@
+"""The hooks through which a plugin adds formats. The built-in formats use them as an outsider would."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import pluggy
+
+from hapcnp_core.model import Block, Intervals, Markers, Samples
+from hapcnp_io.datasets import Calls, Cohort, Runner
+
+hookimpl = pluggy.HookimplMarker("hapcnp")
+_hookspec = pluggy.HookspecMarker("hapcnp")
+
+Content = TypeVar("Content")
+
+
+def _ignore(*_: object) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class ReadContext:
+    """What a reader may know, and how it reports."""
+
+    markers: Markers | None = None
+    """The user's marker map. The store joins it by name, so a reader needs it only to interpret values."""
+    samples: Samples | None = None
+    """The user's sample table, which the store joins too."""
+    needs_signal: bool = False
+    """The command cannot work without LRR or intensities, so a reader should say which fields are absent."""
+    warn: Callable[[str], None] = field(default=_ignore)
+    note: Callable[[str], None] = field(default=_ignore)
+    """State a choice that was made for the user, such as the scale of the intensities."""
+    drop: Callable[[Iterable[str], str], None] = field(default=_ignore)
+    """Record the names of markers that are left out, and the reason."""
+
+
+@dataclass(frozen=True)
+class BaseReader(Generic[Content]):
+    name: str
+    description: str
+    detect: Callable[[Path], bool]
+    """Whether a file or folder is in this format, judged from its first bytes."""
+    read: Callable[[Sequence[Path], ReadContext], Content]
+    """Takes every input that was found to be in this format."""
+    fallback: bool = False
+    """Claims a file only when no more specific reader does."""
+
+
+class Reader(BaseReader[Iterable[Block]]):
+    """Reads signal or genotypes, as blocks in the file's own order."""
+
+
+class MarkerReader(BaseReader[Markers]):
+    """Reads `--markers`."""
+
+
+class SampleReader(BaseReader[Samples]):
+    """Reads `--samples`."""
+
+
+class IntervalReader(BaseReader[Intervals]):
+    """Reads `--regions`, `--blocks` and `--refine`."""
+
+
+@dataclass(frozen=True)
+class BaseWriter(Generic[Content]):
+    name: str
+    description: str
+    write: Callable[[Content, Path, Runner], None]
+    """Writes into a staging folder, whose files are published together once every writer has finished."""
+    suffixes: tuple[str, ...] = ()
+    """Endings of an output name that choose this writer."""
+    always: bool = False
+    """Runs without being asked for."""
+
+
+class CohortWriter(BaseWriter[Cohort]):
+    """Writes signal or genotypes. Its path is the file, folder or prefix to create."""
+
+
+class CallWriter(BaseWriter[Calls]):
+    """Writes calls. Its path is the output folder."""
+
+
+class TagWriter(BaseWriter[Any]):
+    """Writes tags and rules. Its path is the output folder."""
+
+
+@_hookspec
+def register_readers() -> Iterable[BaseReader[Any]]:
+    """Return the plugin's readers."""
+    return ()
+
+
+@_hookspec
+def register_writers() -> Iterable[BaseWriter[Any]]:
+    """Return the plugin's writers."""
+    return ()

@@ -1,0 +1,1 @@
+"""The built-in readers and writers, a module a format. Only the registry loads them."""
