@@ -86,6 +86,10 @@ class Calls(Protocol):
     def dropped(self) -> Dropped: ...
 
     @property
+    def genes(self) -> Mapping[str, Sequence[str]] | None:
+        """The genes under each region, by its id; None where no gene file was given."""
+
+    @property
     def run(self) -> Mapping[str, Any]:
         """Version, options, inputs and fitted parameters, as JSON values."""
 
