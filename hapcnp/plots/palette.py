@@ -1,0 +1,31 @@
+"""Colours and names shared by the plots and the report.
+
+The colours are Okabe and Ito's, which readers with any common colour blindness can tell apart. Losses are warm and
+gains cool, and the larger change of each is the darker.
+"""
+
+INK, MUTED, GRID, BAND = "#1d2733", "#5b6775", "#e3e7ec", "#f3f5f8"
+LOSS, GAIN, ATTENTION = "#D55E00", "#0072B2", "#D55E00"
+SERIES = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
+
+UNCALLED = -1
+COPY_COLOURS = {UNCALLED: "#CC79A7", 0: "#A33A00", 1: "#E69F00", 2: "#9aa4b0", 3: "#56B4E9", 4: "#004C80"}
+MOST_COPIES = max(COPY_COLOURS)
+
+LRR_LABEL = "LRR (log₂ ratio)"
+BAF_LABEL = "BAF (fraction of allele B)"
+
+
+def copy_label(copies: int) -> str:
+    return "uncalled" if copies == UNCALLED else "1 copy" if copies == 1 else f"{copies} copies"
+
+
+def count_label(count: int, noun: str) -> str:
+    """`1 sample`, `1,200 samples`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shorten(text: str, limit: int = 60) -> str:
+    """Users' text, cut to fit and without the control characters that XML forbids."""
+    text = text if len(text) <= limit else text[: limit - 1] + "…"
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
