@@ -1,0 +1,3 @@
+from hapcnp.cli import main
+
+main()
