@@ -1,0 +1,175 @@
+"""A text table, read in chunks of bounded size."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hapcnp_core.errors import HapcnpError
+from hapcnp_io.text import limits
+from hapcnp_io.text.header import Line, describe, find_line, key, preamble
+from hapcnp_io.text.rows import Rows
+from hapcnp_io.text.spelling import quoted
+from hapcnp_io.text.stream import TextStream, Warn, decode, guessed_encoding, ignore, unfinished_line
+
+CHUNK_BYTES = 1 << 20
+
+
+class TextTable:
+    """The rows below a line of column names, or from the first row of a file that has none. Holds no open file."""
+
+    def __init__(
+        self,
+        path: Path,
+        first: Line,
+        *,
+        named: bool = True,
+        warn: Warn = ignore,
+        fewest: int | None = None,
+        sections: bool = False,
+    ) -> None:
+        self.path = path
+        self.first = first
+        self.named = named
+        self.columns = first.fields if named else [str(number + 1) for number in range(len(first.fields))]
+        """The names as written; the numbers from 1 where the file has none."""
+        self.decimal_mark = 0
+        self._warn = warn
+        self._warned: set[str] = set()
+        self._fewest = fewest
+        self._sections = sections
+        if first.guessed:
+            self.warn_once("encoding", guessed_encoding(path, first.number))
+
+    @property
+    def preamble(self) -> list[Line]:
+        """Comments, titles and settings above the table."""
+        return preamble(self.path, self.first)
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of `names` that the table has, whatever its case, spaces and punctuation."""
+        keys = self.first.keys if self.named else []
+        for wanted in map(key, names):
+            if keys.count(wanted) > 1:
+                cause = f"two columns are named {self.label(keys.index(wanted))}"
+                raise HapcnpError(cause, "Remove or rename one.", self.path, self.first.number)
+            if wanted in keys:
+                return keys.index(wanted)
+        return None
+
+    def require(self, *names: str) -> int:
+        """As `find`, for a column that must be there."""
+        column = self.find(*names)
+        if column is None:
+            cause = f"there is no column {quoted(names[0])} among {quoted(', '.join(self.columns[:20]), 200)}"
+            raise HapcnpError(cause, "Export the file with that column.", self.path, self.first.number)
+        return column
+
+    def label(self, column: int) -> str:
+        """A column, as messages name it."""
+        return quoted(self.columns[column]) if self.named else str(column + 1)
+
+    def has_warned(self, topic: str) -> bool:
+        return topic in self._warned
+
+    def warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            self._warn(message)
+
+    def chunks(self, size: int | None = None) -> Iterator[Rows]:
+        """The rows, about `size` bytes at a time. Blank rows are skipped, and a table without rows is refused."""
+        found = False
+        for rows in self._chunks(size or CHUNK_BYTES):
+            found = True
+            yield rows
+        if not found:
+            cause = "there are no data rows below the column names"
+            raise HapcnpError(cause, "The file may be cut off: export it again.", self.path, self.first.number)
+
+    def whole(self) -> Rows:
+        """All rows at once, for a side file."""
+        parts: list[Rows] = []
+        size = 0
+        for rows in self.chunks():
+            parts.append(replace(rows, cells=rows.cells + np.uint32(size)))
+            size += len(rows.data)
+            if size > limits.MAX_WHOLE_BYTES:
+                cause = f"the table is larger than the limit of {limits.MAX_WHOLE_BYTES >> 20} MiB for a side file"
+                raise HapcnpError(cause, "Check that this is the right file, or remove unused columns.", self.path)
+        data = np.frombuffer(b"".join(part.data.data for part in parts), np.uint8)
+        return Rows(
+            self, data, *(np.concatenate([getattr(part, name) for part in parts]) for name in ("cells", "lines"))
+        )
+
+    def _chunks(self, size: int) -> Iterator[Rows]:
+        from hapcnp_io.text import kernels
+
+        width = len(self.columns)
+        fewest = width if self._fewest is None else min(self._fewest, width)
+        offset, line = (self.first.stop, self.first.number + 1) if self.named else (self.first.start, self.first.number)
+        text = b""
+        with TextStream(self.path) as stream:
+            while more := stream.read(size, line):
+                text += more
+                data = np.frombuffer(text, np.uint8)
+                status = kernels.DONE
+                while offset < len(text) and status == kernels.DONE:
+                    capacity = len(text) // (2 * width) + 1
+                    cells, lines = np.empty((capacity, width, 2), np.uint32), np.empty(capacity, np.int64)
+                    status, count, offset, line, fields = kernels.split(
+                        data, offset, ord(self.first.separator), fewest, line, cells, lines
+                    )
+                    if count:
+                        yield Rows(self, data, cells[:count], lines[:count])
+                if status == kernels.SECTION and self._sections:
+                    return
+                # A quoted cell may hold a line break, and so go on in the next chunk.
+                waiting = status == kernels.OPEN_QUOTE and len(text) - offset <= limits.MAX_LINE_BYTES
+                if status != kernels.DONE and not waiting:
+                    raise self._bad_row(status, text[offset : offset + 200], line, fields)
+                text, offset = text[offset:], max(offset - len(text), 0)
+            if text:
+                raise self._bad_row(kernels.OPEN_QUOTE, text[:200], line, 0)
+            if stream.unfinished:
+                self.warn_once("unfinished", unfinished_line(self.path))
+
+    def _bad_row(self, status: int, text: bytes, line: int, fields: int) -> HapcnpError:
+        from hapcnp_io.text import kernels
+
+        shown = quoted(decode(text.splitlines()[0])[0])
+        width = len(self.columns)
+        counts = f"the row {shown} has {fields:,} fields, but line {self.first.number} has {width:,}"
+        if status == kernels.SECTION:
+            cause, remedy = f"a new section, {shown}, starts among the rows", "Give joined exports as separate files."
+        elif status != kernels.WRONG_COUNT:
+            cause, remedy = f"the quotes do not pair up in the row {shown}", "Close the quote, or remove it."
+        elif fields < width:
+            cause, remedy = counts, "The file may be cut off (truncated): export it again, or mend or remove the line."
+        elif self.first.separator == ",":
+            cause, remedy = counts, "If its numbers have decimal commas, export it with tabs between the fields."
+        else:
+            cause, remedy = counts, "Give every column a name, and put quotes round text that holds the separator."
+        return HapcnpError(cause, remedy, self.path, line)
+
+
+def open_table(
+    path: Path,
+    matches: Callable[[Line], bool] | None = None,
+    *,
+    named: bool = True,
+    warn: Warn = ignore,
+    fewest: int | None = None,
+    sections: bool = False,
+) -> TextTable:
+    """The table that starts at the first line that `matches`; by default, at the first that is not a comment.
+
+    named: that line names the columns, and is not the first row.
+    fewest: rows may stop after this many fields, as typed ones do. Otherwise a short row means a cut-off file.
+    sections: a line such as `[Controls]` ends the table. Otherwise it is refused.
+    """
+    first = find_line(path, matches or (lambda line: not line.is_comment))
+    if first is None:
+        raise describe(path)
+    return TextTable(path, first, named=named, warn=warn, fewest=fewest, sections=sections)
