@@ -13,6 +13,7 @@ import pluggy
 
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io import hooks
+from hapcnp_io.text import describe
 from hapcnp_io.unusable import check_readable, explain_unusable
 
 log = logging.getLogger("hapcnp")
@@ -42,6 +43,10 @@ class Plugin:
     """The distribution that installed it, with its version."""
     formats: tuple[hooks.BaseReader[Any] | hooks.BaseWriter[Any], ...] = ()
     failure: str = ""
+
+    @property
+    def built_in(self) -> bool:
+        return self.package.startswith("hapcnp ")
 
 
 @cache
@@ -185,13 +190,9 @@ def _unrecognised(kind: type[R], path: Path) -> HapcnpError:
         if claims:
             cause = f"this {thing} cannot serve as {ROLES[kind]}: it is in the format {claims[0].name}"
             return HapcnpError(cause, f"Give it as {ROLES[other]}.", path)
-    for each in readers(kind):
-        try:
-            each.detect(path)
-        except HapcnpError as error:
-            return error
-        except Exception:
-            continue
     names = ", ".join(sorted(each.name for each in readers(kind)))
     remedy = f"The known formats for {ROLES[kind]} are {names}; `hapcnp plugins` describes them."
-    return HapcnpError(f"no reader recognises this {thing}", remedy, path)
+    if path.is_dir():
+        return HapcnpError("no reader recognises this folder", remedy, path)
+    seen = describe(path)
+    return HapcnpError(f"no reader recognises this file: {seen.cause}", f"{seen.remedy} {remedy}", path, seen.line)
