@@ -1,0 +1,52 @@
+"""Lays chromosomes end to end along one axis."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hapcnp.plots.palette import shorten
+from hapcnp_core.model import Array, Markers
+
+NARROWEST = 0.25
+"""The least width of a chromosome, as a share of the mean width."""
+MARGIN = 0.02
+
+
+def chromosome_edges(markers: Markers) -> Array:
+    """int64 (chromosomes + 1,): the first row of each chromosome in sorted markers, and the number of rows."""
+    return np.concatenate([[0], np.flatnonzero(markers.chrom[1:] != markers.chrom[:-1]) + 1, [len(markers)]])
+
+
+@dataclass(frozen=True, eq=False)
+class GenomeAxis:
+    """An axis from 0 to 1. Each chromosome runs from its first marker to its last."""
+
+    names: Array
+    starts: Array
+    ends: Array
+    place: Array
+    """float64 (markers,)."""
+
+    @classmethod
+    def of(cls, markers: Markers) -> Self:
+        edges = chromosome_edges(markers)
+        first = markers.position[edges[:-1]]
+        spans = np.maximum(markers.position[edges[1:] - 1] - first, 1)
+        widths = np.maximum(spans, NARROWEST * spans.mean())
+        widths /= widths.sum()
+        ends = np.cumsum(widths)
+        chromosome = np.repeat(np.arange(len(spans)), np.diff(edges))
+        along = MARGIN + (1 - 2 * MARGIN) * (markers.position - first[chromosome]) / spans[chromosome]
+        return cls(markers.chrom[edges[:-1]], ends - widths, ends, ends[chromosome] - (1 - along) * widths[chromosome])
+
+    def ticks(self, letter_width: float) -> list[tuple[float, str]]:
+        """The middle and name of as many chromosomes as can be named without overlap."""
+        ticks, free_from = [], -1.0
+        for name, middle in zip(self.names, (self.starts + self.ends) / 2, strict=True):
+            label = shorten(name, 14)
+            half = letter_width * (len(label) + 1) / 2
+            if middle - half > free_from:
+                ticks.append((float(middle), label))
+                free_from = middle + half
+        return ticks

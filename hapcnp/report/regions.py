@@ -1,0 +1,203 @@
+"""The table of regions, and the evidence for the leading ones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+from markupsafe import Markup
+
+from hapcnp.plots import clusters
+from hapcnp.plots.palette import copy_label, count_label, shorten
+from hapcnp.report.charts import cluster_chart
+from hapcnp.report.summary import listing
+from hapcnp_core.calls import Haplotypes, Region
+from hapcnp_core.model import Markers
+from hapcnp_io.datasets import Calls
+
+MOST_ROWS = 4000
+MOST_GENES = 6
+COMMONEST_CARDS, LONGEST_CARDS = 8, 4
+MOST_HAPLOTYPES, MOST_ALLELES = 8, 18
+MOST_CARRIERS = 8
+FEW_SAMPLES = 20
+"""Below this a point a sample shows no clusters, so each marker gets one."""
+LEAST_TAG_R2 = 0.3
+
+
+@dataclass(frozen=True)
+class HaplotypeRow:
+    alleles: list[tuple[str, str]]
+    """Each marker's letter and its style classes."""
+    frequency: float
+    carrier_rate: float
+
+
+@dataclass(frozen=True)
+class Card:
+    number: int
+    region: Region
+    place: str
+    facts: str
+    genes: str
+    chart: Markup
+    caption: str
+    haplotypes: list[HaplotypeRow]
+    haplotype_note: str
+    carriers: list[tuple[str, str, int, str]]
+    """Sample, copies, quality and inheritance."""
+
+
+def table_rows(calls: Calls) -> list[Markup]:
+    """Rows in genome order; where there are too many, those of the regions with most carriers.
+
+    They are formatted here because the template takes several times as long over thousands of cells.
+    """
+    regions, markers, leading = calls.regions, calls.markers, _leading(calls.regions)
+    ranked = sorted(range(len(regions)), key=lambda index: (index not in leading, -regions[index].carriers))
+    quality = _mean_qualities(calls)
+    rows = []
+    for index in sorted(ranked[:MOST_ROWS]):
+        region = regions[index]
+        name = escape(shorten(region.id, 80))
+        name = f'<a href="#region-{index}">{name}</a>' if index in leading else name
+        bases = markers.position[region.stop - 1] - markers.position[region.start] + 1
+        kind = "gain" if region.is_gain else "loss"
+        genes = "" if calls.genes is None else f"<td>{escape(_genes(calls, region))}</td>"
+        rows.append(
+            Markup(
+                f'<tr data-kind="{kind}" data-shared="{region.shared:d}" data-passes="{not region.filters:d}">'
+                f'<td data-value="{index}">{name} {escape(shorten(region.name, 30))}</td><td class="{kind}">{kind}</td>'
+                f"<td>{bases / 1000:,.1f}</td><td>{region.stop - region.start:,}</td><td>{region.carriers:,}</td>"
+                f"<td>{_number(100 * region.frequency, '.2f')}</td>"
+                f"<td>{_number(quality.get(region.id, math.nan), '.0f')}</td>"
+                f"<td>{_number(region.info_score, '.2f')}</td><td>{_number(region.hwe_p, '.2g')}</td>"
+                f"<td>{escape(', '.join(region.filters) or 'PASS')}</td>"
+                f"{tag_cell(region.id, *flanking_tag(region, markers))}{genes}</tr>"
+            )
+        )
+    return rows
+
+
+def tag_cell(region: str, names: Sequence[str], r2: float) -> str:
+    value, text = (f"{r2:.3f}", f"{escape(listing(names, 4))} ({r2:.2f})") if names else ("", "")
+    return f'<td data-tag-of="{escape(region)}" data-value="{value}">{text}</td>'
+
+
+def flanking_tag(region: Region, markers: Markers) -> tuple[list[str], float]:
+    """The SNP beside the region with the highest r² to the event under its fitted haplotypes, if any is useful."""
+    haplotypes = region.haplotypes
+    if haplotypes is None or not haplotypes.alleles.size:
+        return [], 0.0
+    frequency = haplotypes.frequency / haplotypes.frequency.sum()
+    carrying = frequency * haplotypes.carrier_rate
+    event, allele = carrying.sum(), frequency @ haplotypes.alleles
+    variance = event * (1 - event) * allele * (1 - allele)
+    r2 = (carrying @ haplotypes.alleles - event * allele) ** 2 / np.where(variance > 1e-12, variance, np.inf)
+    r2[(haplotypes.markers >= region.start) & (haplotypes.markers < region.stop)] = 0
+    best = int(r2.argmax())
+    return ([markers.name[haplotypes.markers[best]]], float(r2[best])) if r2[best] >= LEAST_TAG_R2 else ([], 0.0)
+
+
+def leading_cards(calls: Calls) -> list[Card]:
+    return [_card(calls, index) for index in _leading(calls.regions)]
+
+
+def _leading(regions: Sequence[Region]) -> list[int]:
+    """The regions with most carriers and then the longest, those that pass every filter first."""
+    every = range(len(regions))
+    length = [region.stop - region.start for region in regions]
+    commonest = sorted(
+        every, key=lambda index: (bool(regions[index].filters), -regions[index].carriers, -length[index])
+    )
+    longest = sorted(commonest[COMMONEST_CARDS:], key=lambda index: (bool(regions[index].filters), -length[index]))
+    return commonest[:COMMONEST_CARDS] + longest[:LONGEST_CARDS]
+
+
+def _card(calls: Calls, index: int) -> Card:
+    region, markers = calls.regions[index], calls.markers
+    first, last = markers.position[region.start], markers.position[region.stop - 1]
+    facts = [count_label(region.stop - region.start, "marker"), count_label(region.carriers, "carrier")]
+    if not math.isnan(region.frequency):
+        facts.append(f"{region.frequency:.1%} of chromosomes")
+    found = calls.segments.take(np.flatnonzero(calls.segments.region == region.id)[:MOST_CARRIERS])
+    carriers = [
+        (shorten(id), copy_label(int(copies)), int(quality), inheritance.replace("_", " "))
+        for id, copies, quality, inheritance in zip(
+            calls.samples.id[found.sample], found.copies, found.quality, found.inheritance, strict=True
+        )
+    ]
+    return Card(
+        index,
+        region,
+        f"{shorten(markers.chrom[region.start])}:{first:,}–{last:,}",
+        " · ".join(facts),
+        _genes(calls, region),
+        *_cluster_plot(calls, index),
+        *_haplotype_rows(region, region.haplotypes, markers),
+        carriers,
+    )
+
+
+def _cluster_plot(calls: Calls, index: int) -> tuple[Markup, str]:
+    region = calls.regions[index]
+    typed = region.start + np.flatnonzero(calls.cohort_rows[region.start : region.stop] >= 0)
+    if not len(typed):
+        return Markup(), "None of these markers is on the array."
+    shown = typed[clusters.middle_rows(0, len(typed), len(calls.samples))]
+    rows = calls.cohort_rows[shown]
+    lrr, baf = (values[rows - rows.min()] for values in calls.cohort.signal(slice(rows.min(), rows.max() + 1)))
+    copies = next(calls.region_genotypes(slice(index, index + 1))).copies
+    if len(calls.samples) < FEW_SAMPLES:
+        points, caption = clusters.by_value(lrr, baf, copies), "A point for each marker in each sample."
+    else:
+        points, caption = clusters.by_sample(lrr, baf, copies, calls.markers.name[shown]), "A point for each sample."
+    if len(shown) < len(typed):
+        caption += f" Only the middle {len(shown)} of {len(typed):,} markers are used."
+    return cluster_chart(points), caption
+
+
+def _haplotype_rows(region: Region, haplotypes: Haplotypes | None, markers: Markers) -> tuple[list[HaplotypeRow], str]:
+    """The haplotypes that hold most of the carriers, then the commonest of the others, and a note of what is shown."""
+    if haplotypes is None or not haplotypes.alleles.size:
+        return [], ""
+    carrying = haplotypes.frequency * haplotypes.carrier_rate
+    main = np.where(carrying >= 0.05 * carrying.sum(), carrying, 0)
+    order = np.lexsort((-haplotypes.frequency, -main))[:MOST_HAPLOTYPES]
+    # Where there are too many markers, those nearest the region's two ends say most.
+    distance = np.minimum(np.abs(haplotypes.markers - region.start), np.abs(haplotypes.markers - region.stop))
+    columns = np.sort(np.argsort(distance, kind="stable")[:MOST_ALLELES])
+
+    def letter(marker: int, is_b: int) -> tuple[str, str]:
+        bases = markers.allele_a[marker], markers.allele_b[marker]
+        text = bases[is_b] if all(len(base) == 1 for base in bases) else "AB"[is_b]
+        return text, "ab"[is_b] + (" inside" if region.start <= marker < region.stop else "")
+
+    rows = [
+        HaplotypeRow(
+            [letter(haplotypes.markers[column], int(haplotypes.alleles[each, column] == 1)) for column in columns],
+            float(haplotypes.frequency[each]),
+            float(haplotypes.carrier_rate[each]),
+        )
+        for each in order
+    ]
+    first, last = (shorten(markers.name[haplotypes.markers[column]]) for column in columns[[0, -1]])
+    note = f"{len(rows)} of {count_label(len(carrying), 'haplotype')}, at {len(columns)} of "
+    return rows, note + f"{count_label(len(distance), 'marker')}, {first} to {last}."
+
+
+def _mean_qualities(calls: Calls) -> dict[str, float]:
+    """The mean quality of each region's calls."""
+    number = {region.id: index for index, region in enumerate(calls.regions)}
+    region = np.array([number.get(id, len(number)) for id in calls.segments.region], np.int64)
+    totals, counts = np.bincount(region, calls.segments.quality), np.bincount(region)
+    return {id: total / count for id, total, count in zip(number, totals, counts, strict=False) if count}
+
+
+def _genes(calls: Calls, region: Region) -> str:
+    return listing((shorten(name, 30) for name in (calls.genes or {}).get(region.id, ())), MOST_GENES)
+
+
+def _number(value: float, spec: str) -> str:
+    return "" if math.isnan(value) else format(value, spec)
