@@ -1,0 +1,1 @@
+"""Tag SNPs: multi-marker r², the rules that reach it, and the choice of tags."""
