@@ -1,0 +1,89 @@
+"""Lines of many small cells, put together in compiled code from pieces of text that were spelt once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from hapcnp_core.jit import kernel
+from hapcnp_core.model import Array
+
+PIECE_BYTES = 16
+_NEWLINE = ord("\n")
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    text: bytes | memoryview
+    starts: Array
+    """int64 (lines,): where each line begins."""
+
+
+class Spelling:
+    """How to write a cell: as one piece from each vocabulary in turn. The first pieces hold the leading tab."""
+
+    def __init__(self, *vocabularies: Sequence[str]) -> None:
+        pieces = [piece.encode() for vocabulary in vocabularies for piece in vocabulary]
+        if max(map(len, pieces)) > PIECE_BYTES or len(pieces) > 1 << 16:
+            raise ValueError(f"a spelling holds at most 65,536 pieces of {PIECE_BYTES} bytes")
+        self._pieces = np.array(pieces, f"S{PIECE_BYTES}").view(np.uint8)
+        self._lengths = np.array([len(piece) for piece in pieces], np.uint8)
+        self._sizes = [len(vocabulary) for vocabulary in vocabularies]
+        self._firsts = np.cumsum([0, *self._sizes[:-1]]).astype(np.uint16)
+        self._longest_cell = int(np.maximum.reduceat(self._lengths, self._firsts).sum())
+
+    def lines(self, heads: Sequence[str], *codes: Array) -> Lines:
+        """A line for each head, and a cell for each column of the codes.
+
+        Each array of `codes` is (lines, cells), and picks from one vocabulary. Those at the end may be left out.
+        """
+        chosen = np.empty((len(codes), len(heads), codes[0].shape[1]), np.uint16)
+        for number, picks in enumerate(codes):
+            # The kernel checks no bounds.
+            if picks.size and not 0 <= picks.min() <= picks.max() < self._sizes[number]:
+                raise ValueError(f"a code lies outside vocabulary {number}")
+            np.add(picks, self._firsts[number], out=chosen[number], casting="unsafe")
+        encoded = [head.encode() for head in heads]
+        head_text = np.frombuffer(b"".join(encoded), np.uint8)
+        head_ends = np.cumsum([0, *map(len, encoded)])
+        out = np.empty(len(head_text) + len(heads) + codes[0].size * self._longest_cell + PIECE_BYTES, np.uint8)
+        starts = np.empty(len(heads), np.int64)
+        size = _join(head_text, head_ends, chosen, self._pieces, self._lengths, out, starts)
+        return Lines(out[:size].data, starts)
+
+
+@intrinsic
+def _copy_piece(typing_context: Any, target: Any, at: Any, pieces: Any, code: Any) -> Any:
+    """Copy a piece with its padding: one vector move, where a loop over its bytes would mispredict."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, source = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2))
+        size = context.get_constant(types.intp, PIECE_BYTES)
+        source = builder.gep(source, [builder.mul(arguments[3], size)])
+        cgutils.raw_memcpy(builder, builder.gep(to, [arguments[1]]), source, size, 1)
+
+    return types.void(target, types.intp, pieces, types.intp), generate
+
+
+@kernel
+def _join(
+    heads: Array, head_ends: Array, codes: Array, pieces: Array, lengths: Array, out: Array, starts: Array
+) -> int:
+    at = 0
+    for line in range(codes.shape[1]):
+        starts[line] = at
+        for byte in range(head_ends[line], head_ends[line + 1]):
+            out[at] = heads[byte]
+            at += 1
+        for cell in range(codes.shape[2]):
+            for part in range(codes.shape[0]):
+                code = codes[part, line, cell]
+                _copy_piece(out, at, pieces, code)
+                at += lengths[code]
+        out[at] = _NEWLINE
+        at += 1
+    return at
