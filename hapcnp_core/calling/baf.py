@@ -1,0 +1,254 @@
+"""BAF clusters: where each marker's genotypes lie, and how likely a BAF is in each allele-specific state."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hapcnp_core.calling.density import falloff, peak
+from hapcnp_core.jit import vector_kernel
+from hapcnp_core.model import Array
+
+F = np.float32
+
+STATES = np.array([(n - b, b) for n in range(5) for b in range(n + 1)], np.int8)
+"""(15, 2): copies of A and of B. The state with n copies, b of them B, is row `FIRST_STATE[n] + b`."""
+FIRST_STATE = np.array([0, 1, 3, 6, 10])
+
+PILE_WIDTH = 0.005
+"""Vendors clip BAF, so homozygotes pile up on 0 and 1. The pile counts as a density over this width."""
+STRAY_RATE = 2e-3
+"""The share of values that fall anywhere, whatever the state."""
+UNEVEN_SPREAD = 1.15
+"""Clusters of unequal copies are placed from the heterozygotes', so their position is less sure."""
+NULL_AT_EDGE = 0.1
+"""With no copies, background light still gives this share of values a homozygote's BAF."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The BAF clusters of some markers in some samples, all float32. A spread is a marker's times a sample's."""
+
+    frequency: Array
+    """(markers,): of allele B."""
+    het_centre: Array
+    """(markers,)."""
+    het_spread: Array
+    """(markers,)."""
+    edge_spread: Array
+    """(markers, 2): how far AA strays from 0 and BB from 1."""
+    sample_shift: Array
+    """(samples,): added to `het_centre`."""
+    sample_het_spread: Array
+    sample_edge_spread: Array
+
+    def take(self, rows: slice | Array, columns: slice | Array) -> Self:
+        by_marker = (self.frequency, self.het_centre, self.het_spread, self.edge_spread)
+        by_sample = (self.sample_shift, self.sample_het_spread, self.sample_edge_spread)
+        return type(self)(*(each[rows] for each in by_marker), *(each[columns] for each in by_sample))
+
+    def arrays(self) -> tuple[Array, ...]:
+        """The form that kernels take."""
+        by_sample = (self.sample_shift, self.sample_het_spread, self.sample_edge_spread)
+        return tuple(map(np.ascontiguousarray, (self.het_centre, self.het_spread, self.edge_spread, *by_sample)))
+
+
+@dataclass(frozen=True)
+class BafShape:
+    """What all markers share. Fewer copies give less light, and so a noisier homozygote."""
+
+    pile: tuple[float, ...] = (0.4, 0.4, 0.45, 0.5, 0.5)
+    """By total copies: the share of homozygotes at exactly 0 or 1."""
+    edge_scale: tuple[float, ...] = (1.0, 1.3, 0.9, 0.85, 0.85)
+    """By total copies: the scale of the rest, in units of the clusters' spread."""
+    tail: int = 2
+
+    def table(self) -> Array:
+        """The form that kernels take: float32 (3, 5), the piles, the scales and the density's peak."""
+        return np.array([self.pile, self.edge_scale, [peak(self.tail)] * 5], F)
+
+
+def fit_clusters(baf: Array, weight: Array, centre: Array, spread: Array, widest: float = 3.0) -> Clusters:
+    """Learn the clusters, each estimate shrunk toward the array's so that a few samples or markers will do.
+
+    `baf` is float32 (markers, samples) within 0..1, NaN where missing; `weight` is float32 of the same shape, the
+    chance that a cell has its ordinary copies. `centre` and `spread` (samples,) are first guesses for each sample's
+    heterozygotes. No marker's heterozygotes get more than `widest` times the usual spread.
+    """
+    m, n = baf.shape
+    clusters = Clusters(
+        np.full(m, 0.5, F),
+        np.full(m, 0.5, F),
+        np.ones(m, F),
+        np.full((m, 2), 0.05, F),
+        F(np.asarray(centre) - 0.5) + np.zeros(n, F),
+        F(spread) + np.zeros(n, F),
+        np.ones(n, F),
+    )
+    for _ in range(2):
+        by_marker, by_sample = _cluster_sums(baf, weight, *clusters.arrays())
+        clusters = _shrink(clusters, by_marker.astype(np.float64), by_sample.astype(np.float64), widest)
+    return clusters
+
+
+def _shrink(old: Clusters, by_marker: Array, by_sample: Array, widest: float) -> Clusters:
+    aa, hets, bb, offset, squares = by_marker[:, :5].T
+    off_edge, edge_squares = by_marker[:, 5:7], by_marker[:, 7:9]
+    shift = offset / (hets + 2)
+    usual = float(np.median(old.sample_het_spread))
+    scatter = np.maximum(squares - hets * (shift / (usual * old.het_spread)) ** 2, 0) * old.het_spread**2
+    typical_het = (scatter.sum() + 10) / (hets.sum() + 10)
+    edge = edge_squares * old.edge_spread**2
+    typical_edge = (edge.sum() + 10 * 0.015**2) / (off_edge.sum() + 10)
+    sample_hets, sample_squares, sample_off_edge, sample_edge_squares = by_sample
+    het_ratio = (sample_squares + 1e-6) / (sample_hets + 1e-6)
+    edge_ratio = (sample_edge_squares + 1e-6) / (sample_off_edge + 1e-6)
+
+    def relative(ratio: Array, count: Array) -> Array:
+        """Each sample's spread against the cohort's, trusted as its count grows."""
+        pooled = (ratio * count).sum() / max(count.sum(), 1e-9) or 1.0
+        return np.sqrt((count * ratio / pooled + 30) / (count + 30))
+
+    return Clusters(
+        F((hets + 2 * bb + 0.6) / (2 * (aa + hets + bb) + 1.2)),
+        F(np.clip(old.het_centre + shift, 0.25, 0.75)),
+        F(np.clip(np.sqrt((scatter / typical_het + 10) / (hets + 10)), 0.5, widest)),
+        F(np.maximum(np.sqrt((edge + 6 * typical_edge) / (off_edge + 6)), 0.002)),
+        old.sample_shift,
+        F(np.maximum(old.sample_het_spread * np.sqrt(typical_het) * relative(het_ratio, sample_hets), 0.008)),
+        F(old.sample_edge_spread * relative(edge_ratio, sample_off_edge)),
+    )
+
+
+def with_panel(clusters: Clusters, samples: int, panel: Array) -> Clusters:
+    """Pool the allele frequencies with a reference panel's: int8 (markers, haplotypes), -1 where unknown."""
+    known, b = (panel >= 0).sum(1), (panel == 1).sum(1)
+    return replace(clusters, frequency=F((2 * samples * clusters.frequency + b) / (2 * samples + known)))
+
+
+def state_likelihoods(baf: Array, clusters: Clusters, shape: BafShape) -> Array:
+    """float32 (markers, 15, samples): the density of each BAF in each of STATES; 1 where it is missing."""
+    return _all_states(np.ascontiguousarray(baf), *clusters.arrays(), shape.table(), shape.tail)
+
+
+def state_priors(frequency: Array) -> Array:
+    """float32 (markers, 15): the chance of each state given its total, when gains copy a chromosome's own allele."""
+    p = frequency.astype(F)
+    q = 1 - p
+    aa, ab, bb = q * q, p * q, p * p
+    # Four copies are two duplications or one triplication.
+    four = [aa, F(0.3) * ab, F(1.4) * ab, F(0.3) * ab, bb]
+    return np.stack([np.ones_like(p), q, p, aa, 2 * ab, bb, aa, ab, ab, bb, *four], axis=1)
+
+
+@vector_kernel
+def _cluster_sums(
+    baf: Array, weight: Array, centre: Array, spread: Array, edge: Array, shift: Array, het_sd: Array, edge_sd: Array
+) -> tuple[Array, Array]:
+    m, n = baf.shape
+    by_marker, by_sample = np.zeros((m, 9), F), np.zeros((4, n), F)
+    zero, one, cap = F(0), F(1), F(12)
+    per_het, per_edge = one / het_sd, one / edge_sd
+    work = np.empty((4, n), F)
+    for k in range(m):
+        middle, per_spread = centre[k], one / spread[k]
+        low, high = middle * F(0.5), F(0.5) + middle * F(0.5)
+        aa = hets = bb = offset = squares = zero
+        for i in range(n):
+            b, w = baf[k, i], weight[k, i]
+            aa += w if b <= low else zero
+            bb += w if b >= high else zero
+            het = w if (b > low) & (b < high) else zero
+            away = b - middle - shift[i] if het > zero else zero
+            z = away * per_het[i] * per_spread
+            square = het * min(z * z, cap)
+            hets += het
+            offset += het * away
+            squares += square
+            work[0, i] = het
+            work[1, i] = square
+        per_a, per_b = one / edge[k, 0], one / edge[k, 1]
+        off_a = off_b = squares_a = squares_b = zero
+        for i in range(n):
+            b, w = baf[k, i], weight[k, i]
+            near_a = w if (b > zero) & (b <= low) else zero
+            near_b = w if (b < one) & (b >= high) else zero
+            z = (b * per_a if b <= low else (one - b) * per_b if b >= high else zero) * per_edge[i]
+            square = min(z * z, cap)
+            off_a += near_a
+            off_b += near_b
+            squares_a += near_a * square
+            squares_b += near_b * square
+            work[2, i] = near_a + near_b
+            work[3, i] = (near_a + near_b) * square
+        for j in range(4):
+            for i in range(n):
+                by_sample[j, i] += work[j, i]
+        for j, total in enumerate((aa, hets, bb, offset, squares, off_a, off_b, squares_a, squares_b)):
+            by_marker[k, j] = total
+    return by_marker, by_sample
+
+
+@vector_kernel
+def fill_states(
+    out: Array,
+    baf: Array,
+    centre: np.float32,
+    spread: np.float32,
+    edge: Array,
+    shift: Array,
+    het_sd: Array,
+    edge_sd: Array,
+    shape: Array,
+    tail: int,
+) -> None:
+    """One marker's densities, into `out` (15, samples). `baf` is that marker's row."""
+    n = len(baf)
+    zero, one, half, stray = F(0), F(1), F(0.5), F(STRAY_RATE)
+    top = shape[2, 0] * (one - stray)
+    for copies in range(1, 5):
+        first = copies * (copies + 1) // 2
+        piled = shape[0, copies] * (one - stray) / F(PILE_WIDTH)
+        height = F(2) * top * (one - shape[0, copies])
+        scale_a, scale_b = edge[0] * shape[1, copies], edge[1] * shape[1, copies]
+        only_a, only_b = out[first], out[first + copies]
+        for i in range(n):
+            b = baf[i]
+            away = b if b < half else one - b
+            per_sd = one / ((scale_a if b < half else scale_b) * edge_sd[i])
+            density = piled if away <= zero else height * per_sd * falloff(away * per_sd, tail)
+            only_a[i] = one if b != b else stray + (density if b < half else zero)
+            only_b[i] = one if b != b else stray + (zero if b < half else density)
+        for of_b in range(1, copies):
+            mixed = out[first + of_b]
+            if copies == 4 and of_b == 2:
+                for i in range(n):
+                    mixed[i] = out[4, i]
+                continue
+            # A dye bias that moves the heterozygotes moves every ratio of the alleles by the same odds.
+            middle = F(of_b) * centre / (F(of_b) * centre + F(copies - of_b) * (one - centre))
+            width = spread if copies == 2 else spread * F(UNEVEN_SPREAD)
+            for i in range(n):
+                b = baf[i]
+                per_sd = one / (width * het_sd[i])
+                mixed[i] = one if b != b else stray + top * per_sd * falloff((b - middle - shift[i]) * per_sd, tail)
+    for i in range(n):
+        out[0, i] = F(1 - NULL_AT_EDGE) + F(NULL_AT_EDGE / 2) * (out[3, i] + out[5, i])
+
+
+@vector_kernel
+def _all_states(
+    baf: Array,
+    centre: Array,
+    spread: Array,
+    edge: Array,
+    shift: Array,
+    het_sd: Array,
+    edge_sd: Array,
+    shape: Array,
+    tail: int,
+) -> Array:
+    out = np.empty((baf.shape[0], 15, baf.shape[1]), F)
+    for k in range(len(baf)):
+        fill_states(out[k], baf[k], centre[k], spread[k], edge[k], shift, het_sd, edge_sd, shape, tail)
+    return out
