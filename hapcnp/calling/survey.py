@@ -12,8 +12,9 @@ from hapcnp_core.calling.aneuploidy import WholeChromosomes, find_whole_chromoso
 from hapcnp_core.calling.chromosomes import Chromosome, marker_linkage, name_chromosomes
 from hapcnp_core.calling.duplicates import same_person
 from hapcnp_core.calling.measures import Measures
-from hapcnp_core.calling.sex import SexEvidence, find_sex_chromosomes, infer_sex
+from hapcnp_core.calling.sex import SexEvidence, infer_sex
 from hapcnp_core.calling.thinning import thin_markers
+from hapcnp_core.calling.unlabelled import find_sex_chromosomes
 from hapcnp_core.calls import HomozygousRuns, SampleQc, Segments
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import FEMALE, MALE, UNKNOWN_SEX, Array, Dropped, Markers

@@ -7,7 +7,7 @@ import numpy as np
 
 from hapcnp_core.calling.chromosomes import Chromosome
 from hapcnp_core.calling.measures import Measures, Profiles, median_or, row_medians
-from hapcnp_core.calling.sex import SexEvidence, profiled_sizes
+from hapcnp_core.calling.sex import SexEvidence
 from hapcnp_core.calling.thinning import Thinning
 from hapcnp_core.model import UNKNOWN_SEX, Array, Table
 from hapcnp_core.ploidy import Linkage, expected_copies
@@ -39,7 +39,7 @@ def find_whole_chromosomes(
     parts = [WholeChromosomes(none, none, none, none.astype(np.int8))]
     if thinning.sparse:
         return parts[0]
-    sizes = profiled_sizes(thinning)
+    sizes = thinning.sizes
     is_autosome = np.array([chromosomes[index].linkage == Linkage.AUTOSOME for index in thinning.profiled])
     for column, index in enumerate(thinning.profiled):
         chromosome = chromosomes[index]

@@ -44,7 +44,7 @@ def same_person(prints: Array) -> Array:
 
     # Two scans of one person agree on every marker of some band, and strangers on almost none: sort by band.
     generator = np.random.default_rng(0)
-    genotypes = _genotypes(prints[:: max(samples // 1000, 1)])
+    genotypes = _genotypes(prints[:: max(samples // 200, 1)])
     counts = np.stack([(genotypes == code).sum(axis=0) for code in (1, 2, 3)])
     agreement = (counts**2).sum(axis=0) / np.maximum(counts.sum(axis=0), 1) ** 2
     by_byte = np.ascontiguousarray(prints.view(np.uint8).transpose(2, 1, 0))
@@ -65,14 +65,10 @@ def _genotypes(prints: Array) -> Array:
 
 def _matching(by_byte: Array, band: Array) -> tuple[Array, Array]:
     """Pairs with the same genotypes on a band. Each sample is paired with the next only, so pairs stay few."""
-    key = np.zeros(by_byte.shape[2], np.int64)
-    complete = np.ones(len(key), bool)
-    for marker in band.tolist():
-        has_a, has_b = (by_byte[marker // 8] >> (7 - marker % 8)) & 1
-        genotype = has_a + 2 * has_b
-        complete &= genotype > 0
-        key = 4 * key + genotype
-    order = np.flatnonzero(complete)
+    bits = (by_byte[band // 8] >> (7 - band % 8).astype(np.uint8)[:, None, None]) & 1
+    genotypes = bits[:, 0] + 2 * bits[:, 1]
+    key = 4 ** np.arange(len(band)) @ genotypes
+    order = np.flatnonzero(genotypes.all(axis=0))
     order = order[np.argsort(key[order], kind="stable")]
     equal = key[order[1:]] == key[order[:-1]]
     return order[:-1][equal], order[1:][equal]

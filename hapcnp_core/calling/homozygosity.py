@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapcnp_core.calls import HomozygousRuns, Segments
-from hapcnp_core.jit import kernel
+from hapcnp_core.jit import vector_kernel
 from hapcnp_core.model import Array, Table
 
 LEAST_BASES = 1_000_000
 LEAST_LOD = 5.0
 SHORTEST = 25.0
 """Runs are counted from this length."""
+HETEROZYGOUS_BAND = 0.17
 HETEROZYGOTE_COST = 8.0
 GIVE_UP = 20.0
 """A run ends where its score was highest, once it has fallen this far: at the third heterozygote in quick order."""
@@ -38,7 +39,7 @@ class Stretches(Table):
     length: Array
 
 
-@kernel
+@vector_kernel
 def extend_runs(baf: Array, first_row: int, scores: Array, ends: Array, found: Array) -> int:
     """Carry each sample's open run through more markers; write those that close to `found` and count them.
 
@@ -46,40 +47,40 @@ def extend_runs(baf: Array, first_row: int, scores: Array, ends: Array, found: A
     the stop of its best score; `found` is float64 (runs, 4), in the columns of Stretches.
     """
     count = 0
-    zero, half, band = np.float32(0), np.float32(0.5), np.float32(0.17)
+    zero, one, half, band = np.float32(0), np.float32(1), np.float32(0.5), np.float32(HETEROZYGOUS_BAND)
+    cost, give_up, shortest = np.float32(HETEROZYGOTE_COST), np.float32(GIVE_UP), np.float32(SHORTEST)
     score, best, start, stop = scores[0], scores[1], ends[0], ends[1]
     for marker in range(baf.shape[0]):
         row = baf[marker]
         after = np.int32(first_row + marker + 1)
-        people = heterozygotes = 0
+        people = heterozygotes = zero
         for sample in range(len(row)):
-            people += row[sample] == row[sample]
-            heterozygotes += abs(row[sample] - half) < band
-        # The others' heterozygosity, with two typical people added for the sake of small cohorts.
-        weight = np.float32(min((heterozygotes + 0.6) / (people + 1), 0.5))
+            distance = abs(row[sample] - half)
+            people += one if distance == distance else zero
+            heterozygotes += one if distance < band else zero
         # A probe that is heterozygous in nearly everyone is not a SNP.
         if people >= 20 and heterozygotes > 0.8 * people:
             continue
-        closing = 0
+        # The others' heterozygosity, with two typical people added for the sake of small cohorts.
+        weight = np.float32(min((heterozygotes + 0.6) / (people + 1), 0.5))
+        closing = zero
         for sample in range(len(row)):
-            distance = abs(row[sample] - half)
-            gain = -np.float32(HETEROZYGOTE_COST) if distance < band else weight if distance >= band else zero
-            score[sample] += gain
-            higher = score[sample] > best[sample]
-            stop[sample] = after if higher else stop[sample]
-            best[sample] = score[sample] if higher else best[sample]
-        for sample in range(len(row)):
-            closing += (best[sample] >= SHORTEST) & (score[sample] < best[sample] - np.float32(GIVE_UP))
+            distance, high = abs(row[sample] - half), best[sample]
+            now = score[sample] + (weight if distance >= band else zero) - (cost if distance < band else zero)
+            score[sample] = now
+            closing += one if (high >= shortest) & (now < high - give_up) else zero
         for sample in range(len(row) if closing else 0):
-            if best[sample] >= SHORTEST and score[sample] < best[sample] - np.float32(GIVE_UP):
+            if best[sample] >= shortest and score[sample] < best[sample] - give_up:
                 found[count, 0], found[count, 1] = sample, start[sample]
                 found[count, 2], found[count, 3] = stop[sample], best[sample]
                 count += 1
         for sample in range(len(row)):
-            over = (score[sample] <= zero) | (score[sample] < best[sample] - np.float32(GIVE_UP))
-            start[sample] = after if over else start[sample]
-            score[sample] = zero if over else score[sample]
-            best[sample] = zero if over else best[sample]
+            now, high, first, last = score[sample], best[sample], start[sample], stop[sample]
+            over = (now <= zero) | (now < high - give_up)
+            start[sample] = after if over else first
+            stop[sample] = after if now > high else last
+            score[sample] = zero if over else now
+            best[sample] = zero if over else max(now, high)
     return count
 
 

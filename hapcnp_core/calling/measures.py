@@ -11,8 +11,9 @@ from hapcnp_core.model import Array, Table
 IQR_TO_SD = 0.7413
 TYPICAL_LRR_SD = 0.15
 TYPICAL_BAF_SD = 0.04
-_LOWEST_LRR = -6.0
-_OUTLIER_JUMP = 1.0
+_LRR_BOUND = np.float32(6)
+_LEVEL_MARKERS = 128
+_SPIKE_DEPTH = np.float32(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,8 @@ def quantiles(values: Array, shares: tuple[float, ...]) -> Array:
     if not values.shape[1]:
         return np.full((len(shares), len(values)), np.nan, np.float32)
     ordered = np.sort(values, axis=1)
-    last = np.maximum(values.shape[1] - np.count_nonzero(np.isnan(ordered), axis=1) - 1, 0)
+    missing = np.isnan(ordered)
+    last = np.maximum(np.where(missing[:, -1], missing.argmax(axis=1), values.shape[1]) - 1, 0)
     rank = np.array(shares)[:, None] * last
     below, row = rank.astype(np.int64), np.arange(len(values))
     low, high = ordered[row, below], ordered[row, np.minimum(below + 1, last)]
@@ -124,19 +126,38 @@ def baf_sums(baf: Array) -> Array:
     return sums
 
 
+@vector_kernel
+def transpose_bounded(lrr: Array) -> Array:
+    """The transpose, with infinities made finite. It is copied in strips that stay in the cache."""
+    markers, samples = lrr.shape
+    result = np.empty((samples, markers), np.float32)
+    for first in range(0, markers, 16):
+        strip = lrr[first : first + 16]
+        for sample in range(samples):
+            target = result[sample, first : first + 16]
+            for marker in range(len(strip)):
+                value = strip[marker, sample]
+                target[marker] = -_LRR_BOUND if value < -_LRR_BOUND else _LRR_BOUND if value > _LRR_BOUND else value
+    return result
+
+
 def measure_samples(lrr: Array, baf: Array, thinning: Thinning) -> tuple[Measures, Profiles]:
     """Measure a group of samples. `baf` must be NaN at intensity-only probes."""
-    by_sample = np.clip(np.ascontiguousarray(lrr.T), _LOWEST_LRR, -_LOWEST_LRR)
-    columns = [_profile(by_sample, baf, sections) for sections in thinning.sections]
-    level, lowest, highest, heterozygosity, imbalance, sums = (np.stack(x, axis=-1) for x in zip(*columns, strict=True))
-    spans = [slice(sections[0].start, sections[-1].stop) for sections in thinning.sections]
-    in_baseline = np.array([thinning.baseline[span.start] for span in spans])
+    by_sample = transpose_bounded(lrr)
+    sections = [section for chromosome in thinning.sections for section in chromosome]
+    levels = np.stack([_level(by_sample[:, section]) for section in sections], axis=1)
+    sums = np.stack([baf_sums(baf[section]) for section in sections], axis=-1)
+    counts = [len(chromosome) for chromosome in thinning.sections]
+    profiles = _profile_chromosomes(levels, sums, counts)
 
-    ordinary = np.broadcast_to(in_baseline, level.shape)
+    in_baseline = thinning.baseline[[section.start for section in sections]]
+    ordinary = np.broadcast_to(in_baseline, levels.shape)
     if not thinning.sparse:
-        ordinary = _ordinary_chromosomes(level, heterozygosity, imbalance, in_baseline)
+        autosomes = thinning.baseline[[chromosome[0].start for chromosome in thinning.sections]]
+        ordinary = np.repeat(_ordinary_chromosomes(profiles, autosomes), counts, axis=1)
+        ordinary &= ~_changed_sections(np.where(ordinary, levels, np.nan), sums)
     for column in np.flatnonzero(in_baseline):
-        by_sample[~ordinary[:, column], spans[column]] = np.nan
+        by_sample[~ordinary[:, column], sections[column]] = np.nan
     own = by_sample if thinning.baseline.all() else by_sample.compress(thinning.baseline, axis=1)
     if thinning.sparse:
         centre, spread = _centre_and_spread_by_locus(own, thinning.locus[thinning.baseline])
@@ -144,46 +165,64 @@ def measure_samples(lrr: Array, baf: Array, thinning: Thinning) -> tuple[Measure
     else:
         lower, centre, upper = quantiles(own, (0.25, 0.5, 0.75))
         spread = np.float32(IQR_TO_SD) * (upper - lower)
-        wave, outlier_rate = _wave(own, centre, spread), _outlier_rate(own)
+        wave, outlier_rate = _wave_and_outlier_rate(own, centre, spread)
     if not thinning.has_autosomes:
         centre = np.zeros_like(centre)
 
     total = np.where(ordinary, sums, 0).sum(axis=-1, dtype=np.float64)
     offset = _ratio(total[OFFSET], total[HETEROZYGOUS])
     baf_sd = np.sqrt(np.maximum(_ratio(total[OFFSET_SQUARED], total[HETEROZYGOUS]) - offset**2, 0))
+    # In an inbred line the few BAFs near 1/2 are strays, not heterozygotes.
+    enough = total[HETEROZYGOUS] > np.maximum(1, 0.03 * total[OBSERVED])
     measures = Measures(
         centre,
         spread,
         wave,
         outlier_rate,
-        0.5 + offset,
-        np.where(total[HETEROZYGOUS] > 1, baf_sd, np.nan),
+        np.where(enough, 0.5 + offset, np.nan),
+        np.where(enough, baf_sd, np.nan),
         _ratio(total[DRIFTED], total[OBSERVED]),
         _ratio(total[HETEROZYGOUS], total[OBSERVED]),
         _missing_rate(np.isnan(lrr)[thinning.baseline]),
         *_mixture(total),
         _ratio(total[Y], total[PAIRED]),
     )
-    centre = centre[:, None]
-    return measures, Profiles(level - centre, lowest - centre, highest - centre, heterozygosity, imbalance)
+    for level in (profiles.shift, profiles.lowest, profiles.highest):
+        level -= centre[:, None]
+    return measures, profiles
 
 
-def _profile(by_sample: Array, baf: Array, sections: list[slice]) -> tuple[Array, ...]:
-    levels = np.stack([row_medians(by_sample[:, section]) for section in sections], axis=1)
-    sums = np.stack([baf_sums(baf[section]) for section in sections], axis=-1)
-    total = sums.sum(axis=-1)
-    lowest, level, highest = quantiles(levels, (0, 0.5, 1))
-    heterozygosity = row_medians(_ratio(sums[HETEROZYGOUS], sums[OBSERVED]))
-    return level, lowest, highest, heterozygosity, _ratio(total[UNBALANCED], total[HETEROZYGOUS]), total
+def _level(lrr: Array) -> Array:
+    return row_medians(lrr[:, :: -(-lrr.shape[1] // _LEVEL_MARKERS)])
 
 
-def _ordinary_chromosomes(level: Array, heterozygosity: Array, imbalance: Array, in_baseline: Array) -> Array:
+def _profile_chromosomes(levels: Array, sums: Array, counts: list[int]) -> Profiles:
+    """Gather sections into chromosomes, `counts` to each. The levels are not yet centred."""
+    edges = np.cumsum(counts)[:-1]
+    columns = []
+    for own_levels, own in zip(np.split(levels, edges, axis=-1), np.split(sums, edges, axis=-1), strict=True):
+        heterozygosity = row_medians(_ratio(own[HETEROZYGOUS], own[OBSERVED]))
+        imbalance = _ratio(own[UNBALANCED].sum(axis=-1), own[HETEROZYGOUS].sum(axis=-1))
+        columns.append([*quantiles(own_levels, (0.5, 0, 1)), heterozygosity, imbalance])
+    return Profiles(*np.stack(columns, axis=-1))
+
+
+def _ordinary_chromosomes(profiles: Profiles, autosomes: Array) -> Array:
     """bool (samples, chromosomes): those that may set the baseline, unlike a trisomy or an unlabelled X or Y."""
-    most_heterozygous = np.fmax.reduce(heterozygosity[:, in_baseline], axis=1, keepdims=True)
-    least_imbalance = np.fmin.reduce(imbalance[:, in_baseline], axis=1, keepdims=True)
-    odd = (heterozygosity < 0.1 * most_heterozygous) | (imbalance > least_imbalance + 0.3) | (level < -1.5)
-    ordinary = in_baseline & ~odd & ~np.isnan(level)
-    return np.where(ordinary.any(axis=1, keepdims=True), ordinary, in_baseline)
+    most_heterozygous = np.fmax.reduce(profiles.heterozygosity[:, autosomes], axis=1, keepdims=True)
+    least_imbalance = np.fmin.reduce(profiles.imbalance[:, autosomes], axis=1, keepdims=True)
+    odd = (profiles.heterozygosity < 0.1 * most_heterozygous) | (profiles.imbalance > least_imbalance + 0.3)
+    ordinary = autosomes & ~odd & (profiles.shift > -1.5)
+    return np.where(ordinary.any(axis=1, keepdims=True), ordinary, autosomes)
+
+
+def _changed_sections(levels: Array, sums: Array) -> Array:
+    """bool (samples, sections): where level and BAF both show a CNV large enough to pull the baseline."""
+    heterozygosity = _ratio(sums[HETEROZYGOUS], sums[OBSERVED])
+    imbalance = _ratio(sums[UNBALANCED], sums[HETEROZYGOUS])
+    shift = levels - row_medians(levels)[:, None]
+    gained = (shift > 0.12) & (imbalance > row_medians(imbalance)[:, None] + 0.3)
+    return gained | ((shift < -0.2) & (heterozygosity < 0.03)) | (shift < -1.5)
 
 
 def _centre_and_spread_by_locus(lrr: Array, locus: Array) -> tuple[Array, Array]:
@@ -197,25 +236,42 @@ def _centre_and_spread_by_locus(lrr: Array, locus: Array) -> tuple[Array, Array]
     return row_medians(levels), row_medians(steps) * np.float32(2 * IQR_TO_SD / np.sqrt(2))
 
 
-def _wave(lrr: Array, centre: Array, spread: Array) -> Array:
-    """The robust SD of window means, less what independent noise would give."""
-    windows = lrr.shape[1] // WINDOW
-    bound = 3 * spread[:, None]
-    values = np.clip(lrr[:, : windows * WINDOW] - centre[:, None], -bound, bound).reshape(len(lrr), windows, WINDOW)
-    missing = np.isnan(values)
-    values[missing] = 0
-    counts = WINDOW - np.count_nonzero(missing, axis=2)
-    means = _ratio(values.sum(axis=2), np.where(counts >= WINDOW // 4, counts, 0))
-    lower, upper = quantiles(means, (0.25, 0.75))
-    noise = spread**2 / row_medians(np.where(counts >= WINDOW // 4, counts, np.nan))
-    return np.sqrt(np.maximum((IQR_TO_SD * (upper - lower)) ** 2 - noise, 0)).astype(np.float32)
+@vector_kernel
+def window_sums(lrr: Array, centre: Array, spread: Array) -> tuple[Array, Array, Array]:
+    """For LRR (samples, markers): each window's sum and count of values cut at 3 SD, and each sample's spikes.
+
+    A spike lies far below both its neighbours, which a CNV of several markers does not.
+    """
+    zero, one = np.float32(0), np.float32(1)
+    sums = np.zeros((len(lrr), lrr.shape[1] // WINDOW), np.float32)
+    counts, spikes = np.zeros_like(sums), np.zeros(len(lrr), np.float32)
+    for sample in range(len(lrr)):
+        row, middle, bound = lrr[sample], centre[sample], np.float32(3) * spread[sample]
+        for window in range(sums.shape[1]):
+            values = row[window * WINDOW : (window + 1) * WINDOW]
+            total = count = zero
+            for i in range(len(values)):
+                value = values[i] - middle
+                cut = min(max(value, -bound), bound)
+                total += cut if value == value else zero
+                count += one if value == value else zero
+            sums[sample, window], counts[sample, window] = total, count
+        before, here, after = row[:-2], row[1:-1], row[2:]
+        count = zero
+        for i in range(len(here)):
+            raised = here[i] + _SPIKE_DEPTH
+            count += one if (raised < before[i]) & (raised < after[i]) else zero
+        spikes[sample] = count
+    return sums, counts, spikes
 
 
-def _outlier_rate(lrr: Array) -> Array:
-    """The share of markers that lie far below both neighbours, which a CNV of several markers does not."""
-    steps = np.diff(lrr, axis=1)
-    spikes = (steps[:, :-1] < -_OUTLIER_JUMP) & (steps[:, 1:] > _OUTLIER_JUMP)
-    return _ratio(np.count_nonzero(spikes, axis=1), np.count_nonzero(~np.isnan(lrr), axis=1))
+def _wave_and_outlier_rate(lrr: Array, centre: Array, spread: Array) -> tuple[Array, Array]:
+    """The wave is the robust SD of window means, less what independent noise would give."""
+    sums, counts, spikes = window_sums(lrr, centre, spread)
+    sizes = np.where(counts >= WINDOW // 4, counts, np.nan)
+    lower, upper = quantiles(sums / sizes, (0.25, 0.75))
+    variance = (IQR_TO_SD * (upper - lower)) ** 2 - spread**2 / row_medians(sizes)
+    return np.sqrt(np.maximum(variance, 0)), _ratio(spikes, counts.sum(axis=1))
 
 
 def _mixture(sums: Array) -> tuple[Array, Array]:
@@ -231,7 +287,7 @@ def _missing_rate(missing: Array) -> Array:
     """Leave out the markers that a sample's array lacks: those missing in every sample with much the same gaps."""
     markers, samples = missing.shape
     absent = np.full(samples, missing.all(axis=1).sum() if samples > 1 else 0)
-    gaps = np.count_nonzero(missing, axis=0)
+    gaps = missing.view(np.uint8).sum(axis=0, dtype=np.int32)
     gappy = np.flatnonzero((gaps - absent > 0.005 * markers) & (gaps < markers))
     if len(gappy) > 1:
         pattern = np.ascontiguousarray(missing[:, gappy].T)

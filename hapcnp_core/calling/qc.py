@@ -34,6 +34,7 @@ SPARSE_LIMITS = {"lrr_sd": Limit(0.4, 3, 1), "missing_rate": Limit(0.5, 3, 0.9)}
 CALL_LIMIT = Limit(50, 10, np.inf)
 LEAST_MIXTURE = 0.04
 _LEAST_TRAINING = 10
+_SPARSE_CENTRE_BOUND = 0.3
 
 
 def flag_samples(measures: Measures, sparse: bool) -> dict[str, Array]:
@@ -68,7 +69,9 @@ def shrunk_baselines(measures: Measures, thinning: Thinning) -> tuple[Array, Arr
     """Each sample's LRR centre and SD and BAF centre and SD, drawn toward the cohort's where markers are few."""
     markers = int(thinning.baseline.sum())
     heterozygotes = np.nan_to_num(measures.heterozygosity) * markers
+    centre = measures.lrr_centre
     if thinning.sparse:
+        centre = centre.clip(-_SPARSE_CENTRE_BOUND, _SPARSE_CENTRE_BOUND)
         # A locus is a single draw of the sample's centre, and its heterozygotes move together in a duplication.
         centre_weight = thinning.loci / (thinning.loci + 20)
         spread_weight = markers / (markers + 30)
@@ -84,7 +87,7 @@ def shrunk_baselines(measures: Measures, thinning: Thinning) -> tuple[Array, Arr
         return (cohort + weight * np.nan_to_num(values - cohort)).astype(np.float32)
 
     return (
-        shrink(measures.lrr_centre, centre_weight, 0),
+        shrink(centre, centre_weight, 0),
         np.maximum(shrink(measures.lrr_sd, spread_weight, TYPICAL_LRR_SD), 0.01),
         shrink(measures.baf_centre, baf_weight, 0.5),
         np.maximum(shrink(measures.baf_sd, baf_weight, TYPICAL_BAF_SD), 0.005),

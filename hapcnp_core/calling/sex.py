@@ -1,26 +1,26 @@
-"""Infer sex, and which unlabelled chromosomes carry it, from each chromosome's level and heterozygosity.
+"""Infer sex from the level and heterozygosity of the sex chromosomes.
 
 The logic is written for X and Y. In birds Z takes the part of X and W that of Y, and the sexes change places.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from hapcnp_core.calling.chromosomes import Chromosome, plain_name
+from hapcnp_core.calling.chromosomes import Chromosome
 from hapcnp_core.calling.measures import Measures, Profiles, median_or
 from hapcnp_core.calling.thinning import Thinning
 from hapcnp_core.model import FEMALE, MALE, UNKNOWN_SEX, Array
 from hapcnp_core.ploidy import Linkage
 
 LEAST_X_MARKERS = 50
-_LEAST_Y_MARKERS = 5
+LEAST_Y_MARKERS = 5
 _TYPICAL_X_STEP = 0.45
 _TYPICAL_Y_STEP = 3.0
 _TYPICAL_Y_LEVEL = -0.2
 # With this many samples of one sex, LRR may have been centred on them, so its level says nothing by itself.
-_SELF_CENTRED = 5
+SELF_CENTRED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +41,13 @@ class SexEvidence:
 
 def sex_columns(chromosomes: Sequence[Chromosome], thinning: Thinning) -> tuple[int | None, int | None]:
     """The columns of the profiles that hold X and Y, if they have markers enough."""
-    sizes = profiled_sizes(thinning)
+    sizes = thinning.sizes
 
     def largest(kinds: tuple[Linkage, Linkage], least: int) -> int | None:
         columns = [c for c, i in enumerate(thinning.profiled) if chromosomes[i].linkage in kinds and sizes[c] >= least]
         return max(columns, key=lambda column: sizes[column], default=None)
 
-    return largest((Linkage.X, Linkage.Z), LEAST_X_MARKERS), largest((Linkage.Y, Linkage.W), _LEAST_Y_MARKERS)
-
-
-def profiled_sizes(thinning: Thinning) -> Array:
-    """The number of thinned markers on each profiled chromosome."""
-    return np.array([sections[-1].stop - sections[0].start for sections in thinning.sections])
+    return largest((Linkage.X, Linkage.Z), LEAST_X_MARKERS), largest((Linkage.Y, Linkage.W), LEAST_Y_MARKERS)
 
 
 def infer_sex(
@@ -126,7 +121,7 @@ def _x_levels(shift: Array, homozygous: Array, heterozygous: Array) -> tuple[flo
     if two - one > 0.12:
         return one, two
     # The groups are not both there, or the smaller is no real group: mixed males, or inbred females.
-    if homozygous.sum() > heterozygous.sum() and (one < -0.08 or homozygous.sum() >= _SELF_CENTRED):
+    if homozygous.sum() > heterozygous.sum() and (one < -0.08 or homozygous.sum() >= SELF_CENTRED):
         return one, one + _TYPICAL_X_STEP
     if two > -0.12:
         return two - _TYPICAL_X_STEP, two
@@ -138,7 +133,7 @@ def _y_dose(shift: Array, one_x: Array, two_x: Array) -> tuple[Array, float]:
     present, absent = median_or(shift[one_x], np.nan), median_or(shift[two_x], np.nan)
     if present < -1.2:  # The few with one X have no Y.
         present = np.nan
-    if absent > -0.7 and two_x.sum() < _SELF_CENTRED and not present - absent > 0.5:  # The few with two X have one.
+    if absent > -0.7 and two_x.sum() < SELF_CENTRED and not present - absent > 0.5:  # The few with two X have one.
         absent = np.nan
     if np.isnan(present):
         present = _TYPICAL_Y_LEVEL if np.isnan(absent) else max(_TYPICAL_Y_LEVEL, absent + 1.5)
@@ -151,68 +146,7 @@ def _y_dose(shift: Array, one_x: Array, two_x: Array) -> tuple[Array, float]:
 
 def _extra_y(shift: Array, level: float, has_one: Array) -> Array:
     """A second Y has no BAF to confirm it, so it must stand well clear of many ordinary males."""
-    if has_one.sum() < _SELF_CENTRED:
+    if has_one.sum() < SELF_CENTRED:
         return np.zeros(len(shift), bool)
     spread = 1.4826 * median_or(np.abs(shift[has_one] - level), 0)
     return shift - level > max(0.25, 5 * spread)
-
-
-def find_sex_chromosomes(
-    chromosomes: Sequence[Chromosome], thinning: Thinning, measures: Measures, profiles: Profiles, recorded: Array
-) -> tuple[list[Chromosome], list[str]]:
-    """Relabel "autosomes" that behave as sex chromosomes, and say so."""
-    found = list(chromosomes)
-    if thinning.sparse or len(thinning.profiled) < 2 or any(c.linkage in (Linkage.X, Linkage.Z) for c in found):
-        return found, []
-    candidates = [column for column, i in enumerate(thinning.profiled) if found[i].linkage == Linkage.AUTOSOME]
-    sizes = profiled_sizes(thinning)
-    numbers = {int(name): i for i, c in enumerate(found) if (name := plain_name(c.name)).isdecimal()}
-    last_numbers = {i for number, i in numbers.items() if number >= max(max(numbers) - 3, 23)}
-
-    outbred = measures.heterozygosity[:, None] > 0.03
-    homozygous = outbred & (profiles.heterozygosity < 0.1 * measures.heterozygosity[:, None])
-    single = homozygous & (profiles.shift < -0.1) & (profiles.shift > -1.2)
-    absent = profiles.shift < -1.2
-    samples = max(int(np.isfinite(measures.lrr_sd).sum()), 1)
-
-    def is_x(column: int) -> bool:
-        count = int(single[:, column].sum())
-        others = median_or(profiles.shift[~homozygous[:, column], column], np.nan)
-        if others - median_or(profiles.shift[homozygous[:, column], column], np.nan) > 0.15:
-            count = int(homozygous[:, column].sum())
-        # A monosomy looks the same in one sample; only where conventions put X is one sample enough.
-        least = 1 if thinning.profiled[column] in last_numbers else max(3, 0.1 * samples)
-        is_y = absent[:, column].mean() > 0.05 or others < -0.5
-        return sizes[column] >= LEAST_X_MARKERS and count >= max(least, 0.02 * samples) and not is_y
-
-    x_column = max(filter(is_x, candidates), key=lambda column: sizes[column], default=None)
-    one_x = np.zeros(len(recorded), bool) if x_column is None else homozygous[:, x_column]
-    birds = any(c.linkage == Linkage.W for c in found)
-    birds |= (recorded[one_x] == FEMALE).sum() > 2 * (recorded[one_x] == MALE).sum() + 1
-    x_kind, y_kind = (Linkage.Z, Linkage.W) if birds else (Linkage.X, Linkage.Y)
-    roles = {} if x_column is None else {thinning.profiled[x_column]: x_kind}
-    after_x = [
-        numbers.get(n + step) for n, i in numbers.items() if i in roles and i in last_numbers for step in (1, 2, 3)
-    ]
-
-    for column in candidates:
-        index = thinning.profiled[column]
-        if index in roles or sizes[column] < _LEAST_Y_MARKERS:
-            continue
-        plausible = x_column is not None or index in last_numbers
-        two_x_lack_it = (~one_x).any() and absent[~one_x, column].mean() > 0.8
-        one_x_have_it = not one_x.any() or absent[one_x, column].mean() < 0.2
-        few_heterozygotes = median_or(profiles.heterozygosity[:, column] / measures.heterozygosity.clip(0.03), 1) < 0.7
-        if (plausible and two_x_lack_it and one_x_have_it) or (index in after_x[:1] and one_x.all() and few_heterozygotes):
-            roles[index] = y_kind
-        elif index in after_x[1:] and index == numbers[max(numbers)] and homozygous[:, column].mean() > 0.9:
-            roles[index] = Linkage.SET_ASIDE
-
-    for index, kind in roles.items():
-        found[index] = replace(found[index], linkage=kind, reason="mitochondrial" * (kind == Linkage.SET_ASIDE))
-    if not roles:
-        return found, []
-    taken = ",".join(f"{'MT' if kind == Linkage.SET_ASIDE else kind.name}={found[i].name}" for i, kind in roles.items())
-    return found, [
-        f"The signal shows sex chromosomes under other names, taken as {taken}; --sex-chromosomes overrides."
-    ]

@@ -13,7 +13,7 @@ from hapcnp_core.ploidy import Linkage
 WINDOW = 32
 """Markers are kept in runs of this many neighbours, so that waves can be seen."""
 LOCUS_BASES = 100_000
-_TARGET_MARKERS = 16_384
+_TARGET_MARKERS = 8192
 _LEAST_WINDOWS = 24
 _SECTION_MARKERS = 64
 _MOST_SECTIONS = 8
@@ -37,6 +37,16 @@ class Thinning:
     sections: list[list[slice]]
     """Each of those chromosomes, cut into a few parts."""
     has_autosomes: bool
+
+    @property
+    def sizes(self) -> Array:
+        """The number of kept markers on each profiled chromosome."""
+        return np.array([parts[-1].stop - parts[0].start for parts in self.sections])
+
+    @property
+    def wide(self) -> Array:
+        """bool: the profiled chromosome spans more than one locus, as a mitochondrion does not."""
+        return np.array([self.locus[parts[-1].stop - 1] > self.locus[parts[0].start] for parts in self.sections])
 
     @property
     def loci(self) -> int:

@@ -1,0 +1,54 @@
+"""Simulated scans that a test can spoil or give whole-chromosome changes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hapcnp.calling.survey import survey_cohort
+from hapcnp_core.calls import Segments
+from hapcnp_core.simulation import signal, simulate_cohort
+from support.fakes import FakeCohort, FakeRunner
+
+
+def simulate(samples=40, markers=3000, chromosomes=("1", "2", "21"), **options):
+    return simulate_cohort(samples, markers, chromosomes=chromosomes, **options)
+
+
+def survey(cohort, *, recorded=False, threads=1, **options):
+    """Survey a simulated cohort, by default without telling its sexes."""
+    block = cohort.block()
+    if not recorded:
+        block = replace(block, samples=replace(block.samples, sex=np.zeros_like(block.samples.sex)))
+    return survey_cohort(FakeCohort(block), FakeRunner(threads), **options)
+
+
+def rows_of(cohort, chrom):
+    rows = np.flatnonzero(cohort.markers.chrom == chrom)
+    return slice(rows[0], rows[-1] + 1)
+
+
+def set_copies(cohort, sample, rows, first, second, share=1.0):
+    """Give a share of a sample's cells these copies of each of its two haplotypes."""
+    rng = np.random.default_rng(sample)
+    copies = share * np.array([first, second]) + (1 - share) * cohort.copies[rows, sample]
+    total, b_total = copies.sum(axis=1), (copies * cohort.haplotypes[rows, sample]).sum(axis=1)
+    level = np.interp(total, np.arange(5), signal.LRR_BY_COPIES)
+    cohort.lrr[rows, sample] = level + rng.normal(0, 0.14, len(total))
+    sd = np.where((b_total > 0) & (b_total < total), 0.032, np.where(total > 0, 0.012, 0.28))
+    cohort.baf[rows, sample] = np.clip(rng.normal(np.where(total > 0, b_total / total.clip(0.1), 0.5), sd), 0, 1)
+
+
+def rename(cohort, names):
+    chrom = np.array([names.get(name, name) for name in cohort.markers.chrom], object)
+    return replace(cohort, markers=replace(cohort.markers, chrom=chrom))
+
+
+def flagged(result):
+    return {sample: set(reasons) for sample, reasons in enumerate(result.qc.reasons) if reasons}
+
+
+def segments(*rows):
+    """Segments from (sample, start, stop, copies)."""
+    sample, start, stop, copies = np.array(rows, np.int64).reshape(-1, 4).T
+    blank = np.full(len(rows), "", object)
+    return Segments(sample, start, stop, copies.astype(np.int8), np.zeros(len(rows), np.uint8), blank, blank)
