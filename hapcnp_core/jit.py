@@ -19,3 +19,8 @@ def kernel(function: F) -> F:
 def vector_kernel(function: F) -> F:
     """As `kernel`, for float loops that should fill the vector lanes."""
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_VECTOR_MATH)(function))
+
+
+def inlined(function: F) -> F:
+    """A scalar helper of vector kernels: a call left in a loop would keep it out of the vector lanes."""
+    return cast(F, numba.njit(forceinline=True, error_model="numpy", fastmath=_VECTOR_MATH)(function))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hapcnp_core.jit import vector_kernel
+from hapcnp_core.jit import inlined
 
 TAILS = (1, 2, 3, 4, 5)
 """From 3 degrees of freedom to 63, which is as good as normal."""
@@ -23,14 +23,14 @@ def peak(tail: int) -> float:
     return math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(nu * math.pi)
 
 
-@vector_kernel
+@inlined
 def falloff(z: np.float32, tail: int) -> np.float32:
     """The density `z` scales from the centre, as a share of the peak."""
-    nu = np.float32((2 << tail) - 1)
+    one, nu = np.float32(1), np.float32((2 << tail) - 1)
     # The cap keeps the result out of the denormal range, where some processors are a hundred times slower.
     ratio = nu / (nu + min(z * z, np.float32(400 if tail > 3 else 3000)))
     ratio *= ratio
-    ratio = ratio * ratio if tail > 1 else ratio
-    ratio = ratio * ratio if tail > 2 else ratio
-    ratio = ratio * ratio if tail > 3 else ratio
-    return ratio * ratio if tail > 4 else ratio
+    ratio *= ratio if tail > 1 else one
+    ratio *= ratio if tail > 2 else one
+    ratio *= ratio if tail > 3 else one
+    return ratio * (ratio if tail > 4 else one)
