@@ -1,7 +1,7 @@
 """`--refine`: place another caller's calls on the cohort, and report what became of them."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from hapcnp_core.ploidy import Linkage
 from hapcnp_io import safe_text
 from hapcnp_io.hooks import IntervalReader, ReadContext
 from hapcnp_io.registry import find_reader
+from hapcnp_io.table_output import write_rows
 
 logger = logging.getLogger("hapcnp")
 
@@ -79,12 +80,14 @@ def report_refinement(
         copies = calls.copies[row] if calls.copies[row] >= 0 else "NA"
         return markers.position[calls.start[row]] - 1, markers.position[calls.stop[row] - 1], copies
 
-    with (folder / "refined.tsv").open("w", encoding="utf-8", newline="\n") as table:
-        print(*_COLUMNS, sep="\t", file=table)
+    def rows() -> Iterator[Iterable[object]]:
+        yield _COLUMNS
         for i in order.tolist():
             who, chrom = ids[both.sample[anchors[i]]], contigs[markers.chrom[both.start[anchors[i]]]]
             ends = *describe(prior, changes.prior[i]), *describe(final, changes.final[i])
-            print(safe_text.cell(who), safe_text.cell(chrom), OUTCOMES[changes.outcome[i]], *ends, sep="\t", file=table)
+            yield safe_text.cell(who), safe_text.cell(chrom), OUTCOMES[changes.outcome[i]], *ends
+
+    write_rows(folder / "refined.tsv", rows())
     return dict(zip(OUTCOMES, np.bincount(changes.outcome, minlength=len(OUTCOMES)).tolist(), strict=True))
 
 

@@ -39,7 +39,7 @@ def find_whole_chromosomes(
     parts = [WholeChromosomes(none, none, none, none.astype(np.int8))]
     if thinning.sparse:
         return parts[0]
-    sizes = thinning.sizes
+    large = thinning.wide & (thinning.sizes >= _LEAST_MARKERS)
     is_autosome = np.array([chromosomes[index].linkage == Linkage.AUTOSOME for index in thinning.profiled])
     for column, index in enumerate(thinning.profiled):
         chromosome = chromosomes[index]
@@ -47,8 +47,8 @@ def find_whole_chromosomes(
             copies = np.where(evidence.sex != UNKNOWN_SEX, evidence.x_copies, -1)
         elif chromosome.linkage in (Linkage.Y, Linkage.W):
             copies = np.where(expected_copies(chromosome.linkage, evidence.sex) > 0, evidence.y_copies, -1)
-        elif is_autosome[column] and is_autosome.sum() > 1 and sizes[column] >= _LEAST_MARKERS:
-            others = is_autosome & (np.arange(len(sizes)) != column)
+        elif is_autosome[column] and is_autosome.sum() > 1 and large[column]:
+            others = is_autosome & (np.arange(len(large)) != column)
             copies = _autosome_copies(profiles, column, others, measures)
         else:
             continue

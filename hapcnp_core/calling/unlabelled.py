@@ -48,9 +48,12 @@ def find_sex_chromosomes(
         return found, []
     candidates = _candidates(found, thinning, measures, profiles)
     x = max(filter(_behaves_as_x, candidates), key=lambda c: c.markers, default=None)
-    one_x = np.zeros(len(recorded), bool)
+    one_x, two_x = np.zeros(len(recorded), bool), np.ones(len(recorded), bool)
     if x is not None:
         one_x[x.typed] = x.homozygous
+        two_x[x.typed] = ~x.homozygous & (x.shift > median_or(x.shift[x.homozygous], 0) + 0.2)
+    else:
+        x = _before_an_absent_y(candidates)
     # The signal is the same for Z as for X. Only recorded sexes or a W can tell them apart.
     birds = any(c.linkage == Linkage.W for c in found)
     birds |= (recorded[one_x] == FEMALE).sum() > 2 * (recorded[one_x] == MALE).sum() + 1
@@ -62,7 +65,7 @@ def find_sex_chromosomes(
         if candidate is x:
             found[candidate.index] = replace(chromosome, linkage=x_kind)
             taken.append(f"{x_kind.name}={chromosome.name}")
-        elif _behaves_as_y(candidate, x, one_x[candidate.typed]):
+        elif _behaves_as_y(candidate, x, one_x[candidate.typed], two_x[candidate.typed]):
             found[candidate.index] = replace(chromosome, linkage=y_kind)
             taken.append(f"{y_kind.name}={chromosome.name}")
         elif x and x.number and candidate.number and not candidate.wide and candidate.homozygous.mean() > 0.9:
@@ -92,11 +95,12 @@ def _candidates(
 def _behaves_as_x(candidate: _Candidate) -> bool:
     """Some samples have no heterozygote on it and less signal, and none lacks it altogether."""
     homozygous, shift, samples = candidate.homozygous, candidate.shift, len(candidate.shift)
-    others = median_or(shift[~homozygous], 0)
-    if candidate.markers < LEAST_X_MARKERS or not candidate.wide or candidate.absent.mean() > 0.05 or others < -0.5:
+    if candidate.markers < LEAST_X_MARKERS or not candidate.wide or candidate.absent.mean() > 0.05:
         return False
     if candidate.number and samples >= SELF_CENTRED and homozygous.mean() > 0.95:
         return True
+    # Among males alone, the heterozygous ones are mixed or failed scans and say nothing of two copies.
+    others = max(median_or(shift[~homozygous], 0), 0)
     single = np.count_nonzero(homozygous & (shift < others - 0.15))
     # In a few samples this is a monosomy, unless the chromosome is numbered where X would be.
     if candidate.number:
@@ -104,12 +108,18 @@ def _behaves_as_x(candidate: _Candidate) -> bool:
     return single >= max(3, 0.1 * samples)
 
 
-def _behaves_as_y(candidate: _Candidate, x: _Candidate | None, one_x: Array) -> bool:
+def _before_an_absent_y(candidates: list[_Candidate]) -> _Candidate | None:
+    """In females X behaves as an autosome, but the next number, which nobody has, gives it away."""
+    absent = [c.number for c in candidates if c.markers >= LEAST_Y_MARKERS and c.absent.mean() > 0.8]
+    return next((c for c in candidates if c.number and c.number + 1 in absent and not c.absent.any()), None)
+
+
+def _behaves_as_y(candidate: _Candidate, x: _Candidate | None, one_x: Array, two_x: Array) -> bool:
     """It is absent beside two copies of X and present beside one."""
     if candidate.markers < LEAST_Y_MARKERS or (x is None and not candidate.number):
         return False
-    if not one_x.all():
-        return candidate.absent[~one_x].mean() > 0.8 and candidate.absent[one_x].sum() <= 0.2 * one_x.sum()
+    if two_x.any():
+        return candidate.absent[two_x].mean() > 0.8 and candidate.absent[one_x].sum() <= 0.2 * one_x.sum()
     # With males alone only the want of heterozygotes shows, and intensity-only probes blur that.
     follows_x = x is not None and x.number is not None and candidate.number == x.number + 1
     return candidate.wide and median_or(candidate.relative_heterozygosity, 1) < (0.8 if follows_x else 0.1)

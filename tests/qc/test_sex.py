@@ -145,6 +145,19 @@ def test_sex_chromosomes_are_recognised_under_other_names(names, female_share):
     assert f"X={names['X']},Y={names['Y']}" in result.warnings[0]
 
 
+def test_a_numbered_y_that_nobody_has_gives_x_away():
+    cohort = rename(human(female_share=1), NUMBERED)
+    assert survey(cohort).linkage.tolist() == cohort.linkage.tolist()
+
+
+def test_mixed_males_do_not_hide_a_numbered_x():
+    cohort = rename(human(female_share=0, chromosomes=["1", "2", "X"]), NUMBERED)
+    cohort.baf[:, :4] = 0.65 * cohort.baf[:, :4] + 0.35 * cohort.baf[:, 4:8]
+    result = survey(cohort)
+    assert result.linkage.tolist() == cohort.linkage.tolist()
+    assert [sample for sample, reasons in flagged(result).items() if "mixed" in reasons] == [0, 1, 2, 3]
+
+
 def test_recorded_sexes_tell_a_numbered_z_from_x():
     cohort = rename(human(chromosomes=["1", "2", "Z", "W"]), {"Z": "34", "W": "35"})
     assert survey(cohort, recorded=True).linkage.tolist() == cohort.linkage.tolist()
