@@ -81,14 +81,19 @@ class Rows:
 
     def names(self, column: int) -> Array:
         """As `text`, for ids: an empty cell is refused."""
-        self.require_filled(column)
-        return self.text(column)
+        vocabulary = Vocabulary()
+        codes = self.name_codes(column, vocabulary)
+        return vocabulary.words[codes]
 
-    def require_filled(self, column: int) -> None:
-        empty = self.cells[:, column, 0] == self.cells[:, column, 1]
-        if empty.any():
+    def name_codes(self, column: int, vocabulary: Vocabulary) -> Array:
+        """int32 (rows,): as `codes`, for one column of ids."""
+        known = len(vocabulary)
+        codes = self.codes([column], vocabulary)[:, 0]
+        if (vocabulary.words[known:] == "").any():
             cause = f"column {self.table.label(column)} is empty"
-            raise self.error(int(empty.argmax()), cause, "Fill it in, or remove the row if it holds units or totals.")
+            remedy = "Fill it in, or remove the row if it holds units or totals."
+            raise self.error(int(np.argmax(vocabulary.words[codes] == "")), cause, remedy)
+        return codes
 
     def lookup(self, columns: Columns, meaning: Callable[[str], Any], dtype: type, expected: str) -> Array:
         """(rows, columns, ...): `meaning` of each cell, asked once for each distinct word. None refuses the word."""

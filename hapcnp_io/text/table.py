@@ -70,6 +70,9 @@ class TextTable:
         """A column, as messages name it."""
         return quoted(self.columns[column]) if self.named else str(column + 1)
 
+    def error(self, cause: str, remedy: str, line: int) -> HapcnpError:
+        return HapcnpError(cause, remedy, self.path, line)
+
     def has_warned(self, topic: str) -> bool:
         return topic in self._warned
 

@@ -1,0 +1,1 @@
+"""Tables with GenomeStudio's column names, which Final Reports, Full Data Tables and PennCNV signal files share."""
