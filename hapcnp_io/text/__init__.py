@@ -18,7 +18,7 @@ from hapcnp_io.text.header import Line, describe, find_line, first_lines, key, p
 from hapcnp_io.text.limits import MAX_ALLELES, MAX_CELL_BYTES, MAX_COLUMNS, MAX_LINE_BYTES
 from hapcnp_io.text.rows import Rows
 from hapcnp_io.text.spelling import is_missing, parse_sex, quoted
-from hapcnp_io.text.stream import TextStream, read_lines, stem
+from hapcnp_io.text.stream import TextStream, ending, read_lines, stem
 from hapcnp_io.text.table import TextTable, open_table
 from hapcnp_io.text.vocabulary import Vocabulary
 
@@ -33,6 +33,7 @@ __all__ = [
     "TextTable",
     "Vocabulary",
     "describe",
+    "ending",
     "find_line",
     "first_lines",
     "is_missing",

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -79,12 +79,16 @@ class _Head:
     error: HapcnpError | None
 
 
-def find_line(path: Path, matches: Callable[[Line], bool]) -> Line | None:
+def find_line(path: Path, matches: Callable[[Line], bool], retry_with_spaces: bool = False) -> Line | None:
     """The first line near the top that `matches`, if the file is text. Cached, and raises nothing.
 
     Of the comments, only the last of a run is tried, which is where `#CHROM` and `#IID` stand.
+    `retry_with_spaces` also tries a line split at any white space, for formats that let tabs and spaces mix.
     """
-    found = (line for line in _head(path).candidates if matches(line))
+    lines = _head(path).candidates
+    if retry_with_spaces:
+        lines = [each for line in lines for each in (line, replace(line, separator=SPACES))]
+    found = (line for line in lines if matches(line))
     first = next(found, None)
     if first and first.is_comment:
         second = next(found, None)

@@ -46,6 +46,11 @@ def stem(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() in _COMPRESSED_SUFFIXES else path.stem
 
 
+def ending(path: Path) -> str:
+    """A file's ending in lower case: `.txt` for `father.TXT.gz`."""
+    return (Path(path.stem) if path.suffix.lower() in _COMPRESSED_SUFFIXES else path).suffix.lower()
+
+
 def decode(raw: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding had to be guessed. Accents are composed, so that names match."""
     try:

@@ -28,11 +28,13 @@ class TextTable:
         warn: Warn = ignore,
         fewest: int | None = None,
         sections: bool = False,
+        width: int | None = None,
     ) -> None:
+        """As `open_table`. Without names, `width` allows more columns than the first row has."""
         self.path = path
         self.first = first
         self.named = named
-        self.columns = first.fields if named else [str(number + 1) for number in range(len(first.fields))]
+        self.columns = first.fields if named else [str(number + 1) for number in range(width or len(first.fields))]
         """The names as written; the numbers from 1 where the file has none."""
         self.decimal_mark = 0
         self._warn = warn
