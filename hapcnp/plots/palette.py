@@ -4,6 +4,8 @@ The colours are Okabe and Ito's, which readers with any common colour blindness 
 gains cool, and the larger change of each is the darker.
 """
 
+from collections.abc import Iterable
+
 INK, MUTED, GRID, BAND = "#1d2733", "#5b6775", "#e3e7ec", "#f3f5f8"
 LOSS, GAIN, ATTENTION = "#D55E00", "#0072B2", "#D55E00"
 SERIES = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
@@ -14,6 +16,7 @@ MOST_COPIES = max(COPY_COLOURS)
 
 LRR_LABEL = "LRR (log₂ ratio)"
 BAF_LABEL = "BAF (fraction of allele B)"
+MOST_LISTED = 12
 
 
 def copy_label(copies: int) -> str:
@@ -29,3 +32,10 @@ def shorten(text: str, limit: int = 60) -> str:
     """Users' text, cut to fit and without the control characters that XML forbids."""
     text = text if len(text) <= limit else text[: limit - 1] + "…"
     return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def listing(items: Iterable[str], most: int = MOST_LISTED, limit: int = 80) -> str:
+    """The first few items, each shortened to `limit`, and how many more there are."""
+    items = list(items)
+    shown = ", ".join(shorten(item, limit) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

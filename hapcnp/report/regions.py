@@ -9,9 +9,8 @@ import numpy as np
 from markupsafe import Markup
 
 from hapcnp.plots import clusters
-from hapcnp.plots.palette import copy_label, count_label, shorten
+from hapcnp.plots.palette import copy_label, count_label, listing, shorten
 from hapcnp.report.charts import cluster_chart
-from hapcnp.report.summary import listing
 from hapcnp_core.calls import Haplotypes, Region
 from hapcnp_core.model import Markers
 from hapcnp_io.datasets import Calls
@@ -196,7 +195,7 @@ def _mean_qualities(calls: Calls) -> dict[str, float]:
 
 
 def _genes(calls: Calls, region: Region) -> str:
-    return listing((shorten(name, 30) for name in (calls.genes or {}).get(region.id, ())), MOST_GENES)
+    return listing((calls.genes or {}).get(region.id, ()), MOST_GENES, 30)
 
 
 def _number(value: float, spec: str) -> str:

@@ -2,12 +2,11 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hapcnp.plots.palette import count_label, shorten
+from hapcnp.plots.palette import MOST_LISTED, count_label, listing, shorten
 from hapcnp_core.calls import REGION_FILTERS
 from hapcnp_core.model import Array
 from hapcnp_core.ploidy import expected_copies
@@ -15,7 +14,6 @@ from hapcnp_io.datasets import Calls
 
 MOST_FLAGGED = 1000
 MOST_WARNINGS = 30
-MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -45,12 +43,6 @@ class FlaggedSample:
     lrr_sd: str
     baf_sd: str
     calls: int
-
-
-def listing(items: Iterable[str], most: int = MOST_LISTED) -> str:
-    items = list(items)
-    shown = ", ".join(shorten(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def segment_gains(calls: Calls) -> Array:

@@ -1,0 +1,137 @@
+"""Reads back what `hapcnp call` wrote, as far as the plots need it."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import polars as pl
+from cyvcf2 import VCF
+
+from hapcnp.plots.genome import chromosome_edges
+from hapcnp.plots.palette import UNCALLED
+from hapcnp_core.errors import HapcnpError
+from hapcnp_core.model import Array
+from hapcnp_io import safe_text
+from hapcnp_io.store import Store
+from hapcnp_io.text import quoted
+
+_VALUES_AT_ONCE = 4_000_000
+_CALL_AGAIN = "Give a folder that `hapcnp call` wrote, with its files unchanged."
+
+
+@dataclass(frozen=True)
+class Place:
+    """A stretch of one chromosome, named as the outputs spell it. Both ends are 1-based and inclusive."""
+
+    chrom: str
+    first: int
+    last: int
+
+    def __str__(self) -> str:
+        return f"{self.chrom}:{self.first:,}" + (f"–{self.last:,}" if self.last > self.first else "")
+
+
+@dataclass(frozen=True)
+class CalledRegion:
+    id: str
+    place: Place
+    is_gain: bool
+    carriers: int
+    filters: str
+    name: str
+    genes: tuple[str, ...]
+
+
+class CallFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            store = path / json.loads((path / "run.json").read_bytes())["store"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise HapcnpError("this is not a folder of calls: it has no readable run.json", _CALL_AGAIN, path) from None
+        if not store.is_dir():
+            raise HapcnpError("the store that was called is gone", "Put it back, or call the cohort again.", store)
+        self.store = Store(store)
+        self.markers, self.samples = self.store.markers, self.store.samples
+        self.spelt_ids = safe_text.sample_ids(self.samples.id)
+        edges = chromosome_edges(self.markers).tolist()
+        spelt = safe_text.contig_names(self.markers.chrom[edges[:-1]]).values()
+        self.chromosomes = {
+            name: slice(start, stop) for name, start, stop in zip(spelt, edges, edges[1:], strict=False)
+        }
+
+    def find_sample(self, name: str) -> int:
+        for ids in (list(self.samples.id), self.spelt_ids):
+            if name in ids:
+                return ids.index(name)
+        some = ", ".join(map(quoted, self.samples.id[:3]))
+        raise HapcnpError(f"no sample is called {quoted(name)}", f"samples.tsv lists them: {some}, ...", self.path)
+
+    def rows(self, place: Place) -> slice:
+        """The store's markers in a place."""
+        chromosome = self.chromosomes[place.chrom]
+        start, stop = chromosome.start + np.searchsorted(
+            self.markers.position[chromosome], [place.first, place.last + 1]
+        )
+        return slice(int(start), int(stop))
+
+    def signal(self, rows: slice, columns: Array) -> tuple[Array, Array]:
+        """LRR and BAF (markers, columns) of some samples, read a bounded piece at a time."""
+        span = slice(int(columns.min()), int(columns.max()) + 1)
+        step = max(1, _VALUES_AT_ONCE // (span.stop - span.start))
+        lrr, baf = np.empty((2, rows.stop - rows.start, len(columns)), np.float32)
+        for start in range(0, len(lrr), step):
+            piece = self.store.signal(slice(rows.start + start, min(rows.start + start + step, rows.stop)), span)
+            lrr[start : start + step], baf[start : start + step] = (each[:, columns - span.start] for each in piece)
+        return lrr, baf
+
+    def segments(self, sample: int) -> Iterator[tuple[Place, int, str]]:
+        """Each call of a sample, with its copies and its inheritance."""
+        for row in self._bed_rows("segments.bed", sample, "cn", "inheritance"):
+            yield row[0], int(row[1]), "" if row[2] == "." else row[2].replace("_", " ")
+
+    def homozygous_runs(self, sample: int) -> list[Place]:
+        return [row[0] for row in self._bed_rows("loh.bed", sample)]
+
+    def _bed_rows(self, name: str, sample: int, *others: str) -> list[tuple[Any, ...]]:
+        try:
+            table = pl.scan_csv(self.path / name, separator="\t", quote_char=None, infer_schema=False, glob=False)
+            table = table.filter(pl.col("sample") == self.spelt_ids[sample])
+            rows = table.select("#chrom", pl.col("start", "end").cast(pl.Int64), *others).collect().rows()
+        except (OSError, pl.exceptions.PolarsError):
+            raise HapcnpError("this file is missing or has been changed", _CALL_AGAIN, self.path / name) from None
+        return [(Place(chrom, start + 1, end), *rest) for chrom, start, end, *rest in rows if chrom in self.chromosomes]
+
+    def _open_regions(self, **options: Any) -> VCF:
+        path = self.path / "regions.vcf.gz"
+        if not path.is_file():
+            raise HapcnpError("this file is missing", _CALL_AGAIN, path)
+        return VCF(str(path), lazy=True, **options)
+
+    @cached_property
+    def regions(self) -> list[CalledRegion]:
+        return [
+            CalledRegion(
+                record.ID,
+                Place(record.CHROM, min(record.POS + 1, record.end), record.end),
+                record.INFO["SVTYPE"] == "DUP",
+                record.INFO["CARRIERS"],
+                record.FILTER or "",
+                unquote(record.INFO.get("NAME", "")),
+                tuple(unquote(gene) for gene in record.INFO.get("GENES", "").split(",") if gene),
+            )
+            for record in self._open_regions(samples=[])
+        ]
+
+    def region_calls(self, region: CalledRegion) -> tuple[Array, Array]:
+        """Each sample's total copies, and whether it carries the event."""
+        record = next(record for record in self._open_regions() if region.id == record.ID)
+        copies = record.format("CN")[:, 0]
+        if len(copies) != len(self.samples):
+            raise HapcnpError("the calls and the store hold different samples", _CALL_AGAIN, self.path)
+        return np.maximum(copies, UNCALLED), (record.genotype.array()[:, :2] > 0).any(axis=1)

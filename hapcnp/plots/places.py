@@ -1,0 +1,86 @@
+"""What `--region` means: a called region, coordinates, a chromosome, a marker or a gene."""
+
+import re
+
+import numpy as np
+
+from hapcnp.genes import Genes, chromosome_key
+from hapcnp.plots.folder import CalledRegion, CallFolder, Place
+from hapcnp_core.calling.chromosomes import plain_name
+from hapcnp_core.errors import HapcnpError
+from hapcnp_io.text import quoted
+
+LEAST_FLANK = 20
+"""Markers shown on each side of an event."""
+
+_COORDINATES = re.compile(r"(.+):(\d[\d,]{0,18})(?:[-–](\d[\d,]{0,18}))?")
+
+
+def find_place(folder: CallFolder, text: str, genes: Genes | None) -> tuple[Place, bool]:
+    """The place, and whether it is a feature that needs flanks around it rather than a window as given."""
+    if region := _named_region(folder, text):
+        return region.place, True
+    if chrom := _chromosome(folder, text):
+        positions = folder.markers.position[folder.chromosomes[chrom]]
+        return Place(chrom, int(positions[0]), int(positions[-1])), False
+    if (found := _COORDINATES.fullmatch(text.strip())) and (chrom := _chromosome(folder, found[1])):
+        first, last = sorted(int(end.replace(",", "")) for end in (found[2], found[3] or found[2]))
+        return Place(chrom, first, last), first == last
+    for row in np.flatnonzero(folder.markers.name == text):
+        chrom = next(name for name, rows in folder.chromosomes.items() if rows.start <= row < rows.stop)
+        return Place(chrom, int(folder.markers.position[row]), int(folder.markers.position[row])), True
+    for gene in genes.named(text) if genes else []:
+        candidates = [name for name in folder.chromosomes if chromosome_key(name) == gene.chrom]
+        if candidates:
+            return Place(_chromosome(folder, gene.chrom) or candidates[0], gene.first, gene.last), True
+    raise HapcnpError(
+        f"{quoted(text)} is no region, chromosome, marker or gene of this cohort",
+        "Give --region an id from report.html, CHROM:FIRST-LAST, a marker's name, or a gene's together with --genes. "
+        f"The chromosomes are {', '.join(list(folder.chromosomes)[:40])}.",
+        folder.path,
+    )
+
+
+def find_region(folder: CallFolder, text: str | None, genes: Genes | None) -> CalledRegion:
+    """The region with that id or name, or else the one with most carriers in that place or in the whole cohort."""
+    if text and (region := _named_region(folder, text)):
+        return region
+    regions = folder.regions
+    if text:
+        place = find_place(folder, text, genes)[0]
+        regions = [region for region in regions if overlap(region.place, place)]
+    if not regions:
+        raise HapcnpError(
+            "no deletion or duplication was called" + (f" at {quoted(text)}" if text else ""),
+            "Give --sample to see the signal all the same.",
+            folder.path,
+        )
+    return max(
+        regions, key=lambda region: (not region.filters, region.carriers, region.place.last - region.place.first)
+    )
+
+
+def overlap(one: Place, other: Place) -> bool:
+    return one.chrom == other.chrom and one.first <= other.last and other.first <= one.last
+
+
+def with_flanks(folder: CallFolder, place: Place) -> Place:
+    """A window of markers around a place, stopping short of any far beyond the others."""
+    rows, chromosome = folder.rows(place), folder.chromosomes[place.chrom]
+    flank = max(LEAST_FLANK, rows.stop - rows.start)
+    near = folder.markers.position[max(rows.start - flank, chromosome.start) : min(rows.stop + flank, chromosome.stop)]
+    # A centromere, or the gap to the next site of an export that holds only chosen sites, would squeeze the picture.
+    reach = max(3 * (place.last - place.first), 10 * flank * int(np.median(np.diff(near))) if len(near) > 1 else 0)
+    near = near[(near >= place.first - reach) & (near <= place.last + reach)]
+    return Place(place.chrom, int(near.min(initial=place.first)), int(near.max(initial=place.last)))
+
+
+def _named_region(folder: CallFolder, text: str) -> CalledRegion | None:
+    named = [region for region in folder.regions if text in (region.id, region.name)]
+    return max(named, key=lambda region: region.carriers, default=None)
+
+
+def _chromosome(folder: CallFolder, text: str) -> str | None:
+    if text in folder.chromosomes:
+        return text
+    return next((name for name in folder.chromosomes if plain_name(name) == plain_name(text)), None)
