@@ -115,7 +115,7 @@ def _baseline_samples(theta: Array, r: Array, expected: Array | None) -> tuple[A
     """Theta and log2 R, with NaN for the samples that should not shape the marker's clusters."""
     log_r = np.log2(np.where(r > 0, r, np.nan))
     if expected is not None:
-        log_r[expected < expected.max(axis=1, keepdims=True)] = np.nan
+        log_r[(expected < expected.max(axis=1, keepdims=True)) | (expected == 0)] = np.nan
     median = row_medians(log_r)[:, None]
     bright = row_medians(np.where(log_r >= median, log_r, np.nan))[:, None]
     log_r[log_r < bright - _DARK] = np.nan

@@ -1,0 +1,142 @@
+"""Turns a batch into blocks: of LRR and BAF, of intensities for the store to pool, or of genotypes alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hapcnp_core.calling.chromosomes import marker_linkage, name_chromosomes
+from hapcnp_core.genotype_clusters import Layout
+from hapcnp_core.intensities import FEWEST_SAMPLES, derive_signal, learn_layout, sex_from_x
+from hapcnp_core.model import UNKNOWN_SEX, Array, Block, Markers
+from hapcnp_core.ploidy import Linkage, expected_copies
+from hapcnp_formats.affymetrix_apt.batches import Batch
+from hapcnp_formats.affymetrix_apt.models import read_centres
+from hapcnp_formats.affymetrix_apt.row_source import CHUNK_BYTES
+from hapcnp_formats.affymetrix_apt.summary import Summary
+from hapcnp_formats.affymetrix_apt.tables import ProbesetTable
+from hapcnp_io.affymetrix import annotated_markers, sample_name
+from hapcnp_io.hooks import ReadContext
+
+_PILOT_MARKERS = 2000
+_PILOT_VALUES = 2_000_000
+# Models on the summary's own scale put the median LRR within a few hundredths of 0.
+_LARGEST_MEDIAN_LRR = 0.5
+_SMALL_CLUSTER = 3
+
+
+def read_genotypes(batch: Batch, context: ReadContext) -> Iterator[Block]:
+    assert batch.calls is not None
+    file = ProbesetTable(batch.calls, context)
+    parse = file.call_reader()
+    for rows in file.table.chunks(CHUNK_BYTES):
+        yield Block(annotated_markers(rows), batch.samples, genotypes=np.ascontiguousarray(parse(rows)[..., :2]))
+
+
+def read_intensities(batch: Batch, context: ReadContext) -> Iterator[Block]:
+    assert batch.summary is not None
+    summary = Summary(batch.summary, batch, context, use_confidences=False)
+    for run in summary.runs(np.arange(len(summary.markers))):
+        yield run.block
+
+
+def read_signal(batch: Batch, context: ReadContext) -> Iterator[Block]:
+    assert batch.summary is not None
+    summary = Summary(batch.summary, batch, context, use_confidences=batch.models is None)
+    markers = summary.markers
+    linkage = _linkage(markers, context.markers)
+    pilot = _pilot(summary, np.flatnonzero(~markers.intensity_only & (linkage == Linkage.AUTOSOME)))
+    layout = learn_layout(pilot[1], pilot[2])
+    centres = _vendor_centres(batch, summary, pilot, layout, context)
+
+    learnt = np.ones(len(markers), bool) if centres is None else np.isnan(centres).any(axis=(1, 2))
+    kept = ~learnt if len(batch.samples) < FEWEST_SAMPLES else np.ones(len(markers), bool)
+    if not kept.all():
+        context.drop(markers.name[~kept], "no cluster model, and too few samples to learn one")
+    sex = _sex(summary, linkage, layout, context) if (learnt & kept & (linkage != Linkage.AUTOSOME)).any() else None
+
+    sparse = disordered = 0
+    for run in summary.runs(np.flatnonzero(kept)):
+        block = run.block
+        assert block.intensities is not None
+        signal = derive_signal(
+            block.intensities,
+            layout,
+            genotypes=run.sure_genotypes,
+            expected=None if sex is None else _expected(linkage[run.rows], sex),
+            intensity_only=block.markers.intensity_only,
+            centres=None if centres is None else centres[run.rows],
+        )
+        smallest = signal.sizes.min(axis=1)
+        sparse += np.count_nonzero((smallest >= 0) & (smallest < _SMALL_CLUSTER))
+        disordered += np.count_nonzero(signal.disordered)
+        yield replace(block, lrr=signal.lrr, baf=signal.baf, intensities=None)
+
+    if count := np.count_nonzero(learnt & kept & ~markers.intensity_only):
+        context.note(
+            f"{summary.path.name}: the clusters of {count:,} SNPs were learnt from {len(batch.samples):,} samples; "
+            f"{sparse:,} have a cluster of fewer than {_SMALL_CLUSTER}, which is placed from the others."
+        )
+    if disordered:
+        context.warn(f"{summary.path}: {disordered:,} SNPs have clusters out of order, and get an LRR but no BAF.")
+
+
+def _linkage(markers: Markers, marker_map: Markers | None) -> Array:
+    """Only sex chromosomes matter here, so everything else counts as an autosome."""
+    if marker_map is None:
+        return np.full(len(markers), Linkage.AUTOSOME, np.int8)
+    chroms = np.array(sorted(set(marker_map.chrom)), object)
+    by_chrom = dict(zip(chroms, marker_linkage(name_chromosomes(chroms)).tolist(), strict=True))
+    chrom_of = dict(zip(marker_map.name, marker_map.chrom, strict=True))
+    linkage = np.array([by_chrom.get(chrom_of.get(name), Linkage.AUTOSOME) for name in markers.name], np.int8)
+    linkage[np.isin(linkage, (Linkage.PSEUDOAUTOSOMAL, Linkage.SET_ASIDE))] = Linkage.AUTOSOME
+    return linkage
+
+
+def _pilot(summary: Summary, candidates: Array) -> tuple[Array, Array, Array | None]:
+    """The indices, intensities and genotypes of the first few candidates."""
+    rows = candidates[: int(np.clip(_PILOT_VALUES // len(summary.samples), 50, _PILOT_MARKERS))]
+    runs = list(summary.runs(rows))
+    intensities = [run.block.intensities for run in runs if run.block.intensities is not None]
+    genotypes = [run.sure_genotypes for run in runs if run.sure_genotypes is not None]
+    nothing = np.empty((0, len(summary.samples), 2), np.float32)
+    return rows, np.concatenate([nothing, *intensities]), np.concatenate(genotypes) if genotypes else None
+
+
+def _vendor_centres(
+    batch: Batch, summary: Summary, pilot: tuple[Array, Array, Array | None], layout: Layout, context: ReadContext
+) -> Array | None:
+    if batch.models is None:
+        return None
+    centres = read_centres(batch.models, {name: row for row, name in enumerate(summary.markers.name)}, context)
+    if centres is None:
+        return None
+    rows, intensities, _ = pilot
+    known = ~np.isnan(centres).any(axis=(1, 2))
+    lrr = derive_signal(intensities[known[rows]], layout, centres=centres[rows][known[rows]]).lrr
+    lrr = lrr[np.isfinite(lrr)]
+    if not known.any() or (len(lrr) and abs(np.median(lrr)) > _LARGEST_MEDIAN_LRR):
+        why = "are on another scale than" if known.any() else "name no probeset of"
+        context.warn(f"{batch.models}: the models {why} {summary.path.name}, so clusters are learnt instead.")
+        return None
+    context.note(f"{summary.path.name}: the clusters of {np.count_nonzero(known):,} SNPs are from {batch.models.name}.")
+    return centres
+
+
+def _sex(summary: Summary, linkage: Array, layout: Layout, context: ReadContext) -> Array:
+    """From the user's table, else APT's report, else heterozygosity on X."""
+    sex = summary.samples.sex
+    if context.samples is not None:
+        stated = dict(zip(map(sample_name, context.samples.id), context.samples.sex, strict=True))
+        given = np.array([stated.get(name, UNKNOWN_SEX) for name in summary.samples.id], np.int8)
+        sex = np.where(given == UNKNOWN_SEX, sex, given)
+    on_x = np.flatnonzero((linkage == Linkage.X) & ~summary.markers.intensity_only)
+    if (sex == UNKNOWN_SEX).any() and len(on_x):
+        _, intensities, genotypes = _pilot(summary, on_x)
+        sex = np.where(sex == UNKNOWN_SEX, sex_from_x(intensities, layout, genotypes), sex)
+    return sex
+
+
+def _expected(linkage: Array, sex: Array) -> Array:
+    unsure = (linkage != Linkage.AUTOSOME)[:, None] & (sex == UNKNOWN_SEX)
+    return np.where(unsure, -1, expected_copies(linkage, sex))
