@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -44,6 +45,7 @@ _INTENSITY_ONLY_BAF = 2
 _LARGEST = {"lrr": 90, "baf": 8}
 
 
+@lru_cache(maxsize=1024)
 def split_column(name: str) -> tuple[str, str] | None:
     """The sample and the field of a column such as `NA12.878.Log R Ratio`; the sample is "" if it is left out."""
     match = _FIELD.search(name, max(len(name) - 32, 0))

@@ -25,10 +25,11 @@ _WORD = re.compile(
     r'"([^"]*)"|(\S*(?:log r ratio|b allele freq|snp name|sample (?:id|name|index)|allele[12] - |g[ct] score)\S*|\S+)',
     re.IGNORECASE,
 )
-_DATA_LINES_SEEN = 4
+_DATA_LINES_SEEN = 3
 _WIDE_LINE = 1 << 16
 
 
+@lru_cache(maxsize=1024)
 def key(name: str) -> str:
     """A column name without case, spaces or punctuation: `logrratio` for `Log.R.Ratio`."""
     return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKC", name).casefold())

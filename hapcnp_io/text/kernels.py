@@ -5,16 +5,60 @@ stops. Indices are unsigned so that the compiler leaves out its test for negativ
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hapcnp_core.jit import kernel
 from hapcnp_core.model import Array
 
 DONE, WRONG_COUNT, OPEN_QUOTE, TEXT_AFTER_QUOTE, SECTION = range(5)
-POINT, COMMA, UNUSUAL = 1, 2, 4
+POINT, COMMA, EXPONENT, UNUSUAL = 1, 2, 4, 8
 
-_TAB, _LF, _CR, _SPACE, _QUOTE, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _OPEN, _CLOSE = b'\t\n\r ",-.09[]'
+_TAB, _LF, _CR, _SPACE, _QUOTE, _OPEN, _CLOSE = b'\t\n\r "[]'
+_PLUS, _MINUS, _POINT, _COMMA, _ZERO, _NINE, _E, _N, _A = b"+-.,09eNa"
+_LOWER_CASE = 32
 _ONE = np.uint64(1)
-_POWERS = 10.0 ** np.arange(19)
+_POWERS = 10.0 ** np.arange(23)
+
+
+def landmarks(data: Array, separator: int) -> Array:
+    """uint64: a bit for each separator, line end, space, quote or control character."""
+    bits = np.zeros((len(data) + 63) // 64, np.uint64)
+    found = data <= _QUOTE
+    if separator > _QUOTE:
+        found |= data == separator
+    bits.view(np.uint8)[: (len(data) + 7) // 8] = np.packbits(found, bitorder="little")
+    return bits
+
+
+@kernel
+def split_plain(data: Array, bits: Array, offset: int, separator: int, cells: Array) -> tuple[int, int]:
+    """As `split` and much faster, for as long as rows are full and have no quotes, padding or empty first cell.
+
+    Returns the rows filled and the offset of the next line.
+    """
+    last, room, size = np.uint64(cells.shape[1] - 1), np.uint64(len(cells)), np.uint64(len(data))
+    start = begin = np.uint64(offset)
+    row = column = np.uint64(0)
+    for word in range(offset // 64, len(bits)):
+        remaining = bits[word]
+        while remaining:
+            at = np.uint64(64 * word) + np.uint64(trailing_zeros(remaining))
+            remaining &= remaining - _ONE
+            if at < start:
+                continue
+            cells[row, column, 0], cells[row, column, 1] = start, at
+            byte = data[at]
+            if column < last and byte == separator and (at > start or (column > 0 and separator != _SPACE)):
+                column += _ONE
+                start = at + _ONE
+            elif column == last and byte in (_LF, _CR) and at > begin and data[begin] != _OPEN:
+                start = begin = at + _ONE + np.uint64(byte == _CR and at + _ONE < size and data[at + _ONE] == _LF)
+                row, column = row + _ONE, np.uint64(0)
+                if row == room:
+                    return np.int64(row), np.int64(begin)
+            else:
+                return np.int64(row), np.int64(begin)
+    return np.int64(row), np.int64(begin)
 
 
 @kernel
@@ -81,7 +125,7 @@ def split(
             if count < fewest or filled > width:
                 return WRONG_COUNT, row, np.int64(begin), line, count if count < fewest else filled
             for column in range(count, width):
-                cells[row, column, 0] = cells[row, column, 1] = 0
+                cells[row, column, 0] = cells[row, column, 1] = at - _ONE
             lines[row] = line
             row += 1
         line += breaks
@@ -92,7 +136,8 @@ def split(
 def parse(data: Array, cells: Array, columns: Array, values: Array, marks: Array) -> int:
     """Parse decimals into `values`, float64 (rows, columns).
 
-    `marks` gets each cell's POINT or COMMA, or UNUSUAL where Python must read it. Returns all the marks together.
+    `marks` gets each cell's POINT or COMMA and EXPONENT, or UNUSUAL where Python must read it. Returns all the marks
+    together. A cell is never followed by a digit, which is what ends the loops.
     """
     seen = 0
     for row in range(len(cells)):
@@ -101,26 +146,41 @@ def parse(data: Array, cells: Array, columns: Array, values: Array, marks: Array
             at, stop = np.uint64(cells[row, column, 0]), np.uint64(cells[row, column, 1])
             negative = data[at] == _MINUS
             at += np.uint64(negative)
-            whole = digits = decimals = mark = 0
-            while at < stop:
-                byte = data[at]
-                if _ZERO <= byte <= _NINE:
-                    # Digits beyond the eighteenth would overflow, and cannot change a float32.
-                    if whole < 10**17:
-                        whole = whole * 10 + (byte - _ZERO)
-                        decimals += mark != 0
-                    elif mark == 0:
-                        break
-                    digits += 1
-                elif mark == 0 and byte in (_POINT, _COMMA):
-                    mark = POINT if byte == _POINT else COMMA
-                else:
-                    break
+            first, whole, power, mark = at, 0, 0, 0
+            while _ZERO <= data[at] <= _NINE:
+                whole = whole * 10 + (data[at] - _ZERO)
                 at += _ONE
-            if at < stop or digits == 0 or decimals >= len(_POWERS):
-                mark = UNUSUAL
-                decimals = 0
-            values[row, slot] = whole * (1.0 - 2.0 * negative) / _POWERS[np.uint64(decimals)]
+            fits = at - first < 19
+            if at < stop and data[at] in (_POINT, _COMMA):
+                mark = POINT if data[at] == _POINT else COMMA
+                at += _ONE
+                # Further digits would overflow, and cannot change a float32.
+                while _ZERO <= data[at] <= _NINE and whole < 10**17:
+                    whole = whole * 10 + (data[at] - _ZERO)
+                    power -= 1
+                    at += _ONE
+                while _ZERO <= data[at] <= _NINE:
+                    at += _ONE
+            fits &= at - first > np.uint64(mark != 0)
+            if at == stop and fits and power > -len(_POWERS):
+                values[row, slot] = whole * (1.0 - 2.0 * negative) / _POWERS[np.uint64(-power)]
+            elif stop - first == 3 and data[first] == _N and data[first + _ONE] == _A and data[stop - _ONE] == _N:
+                values[row, slot] = np.nan
+            else:
+                if at + _ONE < stop and data[at] | _LOWER_CASE == _E:
+                    sign = -1 if data[at + _ONE] == _MINUS else 1
+                    after = at + _ONE + np.uint64(sign < 0 or data[at + _ONE] == _PLUS)
+                    exponent = 0
+                    while _ZERO <= data[after] <= _NINE and exponent < 100:
+                        exponent = exponent * 10 + (data[after] - _ZERO)
+                        at = after = after + _ONE
+                    power += sign * exponent
+                    mark |= EXPONENT
+                if at == stop and fits and abs(power) < len(_POWERS):
+                    signed, scale = whole * (1.0 - 2.0 * negative), _POWERS[abs(power)]
+                    values[row, slot] = signed / scale if power < 0 else signed * scale
+                else:
+                    mark = UNUSUAL
             marks[row, slot] = mark
             seen |= mark
     return seen

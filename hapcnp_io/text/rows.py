@@ -118,11 +118,12 @@ class Rows:
         values, marks, seen = self._parse(columns)
         if seen & kernels.UNUSUAL:
             self._reparse(columns, values, marks == kernels.UNUSUAL, self._number, "a number")
-        seen &= kernels.POINT | kernels.COMMA
+        decimal = kernels.POINT | kernels.COMMA
+        seen &= decimal
         if seen and not self.table.decimal_mark:
-            self.table.decimal_mark = int(marks[(marks == kernels.POINT) | (marks == kernels.COMMA)][0])
+            self.table.decimal_mark = int(marks.flat[np.argmax(marks & decimal != 0)] & decimal)
         if other := seen & ~self.table.decimal_mark:
-            row, slot = np.argwhere(marks == other)[0]
+            row, slot = np.argwhere(marks & other)[0]
             expected = (
                 f"written with a decimal {'point' if other == kernels.COMMA else 'comma'}, as earlier numbers are"
             )

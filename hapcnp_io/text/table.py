@@ -13,7 +13,7 @@ from hapcnp_io.text.rows import Rows
 from hapcnp_io.text.spelling import quoted
 from hapcnp_io.text.stream import TextStream, Warn, decode, guessed_encoding, ignore, unfinished_line
 
-CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 19
 
 
 class TextTable:
@@ -111,7 +111,7 @@ class TextTable:
     def _chunks(self, size: int) -> Iterator[Rows]:
         from hapcnp_io.text import kernels
 
-        width = len(self.columns)
+        width, separator = len(self.columns), ord(self.first.separator)
         fewest = width if self._fewest is None else min(self._fewest, width)
         offset, line = (self.first.stop, self.first.number + 1) if self.named else (self.first.start, self.first.number)
         text = b""
@@ -123,9 +123,14 @@ class TextTable:
                 while offset < len(text) and status == kernels.DONE:
                     capacity = len(text) // (2 * width) + 1
                     cells, lines = np.empty((capacity, width, 2), np.uint32), np.empty(capacity, np.int64)
-                    status, count, offset, line, fields = kernels.split(
-                        data, offset, ord(self.first.separator), fewest, line, cells, lines
+                    count, offset = kernels.split_plain(
+                        data, kernels.landmarks(data, separator), offset, separator, cells
                     )
+                    lines[:count] = np.arange(line, line + count)
+                    status, others, offset, line, fields = kernels.split(
+                        data, offset, separator, fewest, line + count, cells[count:], lines[count:]
+                    )
+                    count += others
                     if count:
                         yield Rows(self, data, cells[:count], lines[:count])
                 if status == kernels.SECTION and self._sections:

@@ -1,4 +1,4 @@
-"""Sex, parents and batch from PLINK's fam and psam, Illumina's sample sheets and Sample_Map, or the user's own table."""
+"""Sex, parents and batch from PLINK's fam and psam, Illumina's sample sheets and Sample_Map, or any table."""
 
 from collections.abc import Container, Sequence
 from pathlib import Path
