@@ -1,12 +1,15 @@
 """An array's alleles A and B as REF and ALT, with no base invented."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from hapcnp_core.model import REF_IS_B, Array, Markers
+from hapcnp_io import safe_text
 
 ALLELE_B_HEADER = '##ALT=<ID=B,Description="Allele B of the array, whose bases are not known; REF stands for allele A">'
 
@@ -16,18 +19,32 @@ _SYMBOLIC = re.compile(r"<[\w:]+>|\*")
 
 @dataclass(frozen=True, eq=False)
 class Alleles:
+    markers: Markers
     ref: list[str]
     alt: list[str]
     """"." for an intensity-only probe."""
     alt_is_a: Array
     """bool: ALT is allele A, so that whatever counts allele B must be turned round."""
+    last: Array
+    """int64: the last base of REF."""
+
+    def heads(self, contigs: dict[str, str], endings: Sequence[str]) -> list[str]:
+        """Each marker's record up to its samples. `endings` holds its INFO and FORMAT columns."""
+        markers = self.markers
+        columns = markers.chrom, markers.position.tolist(), safe_text.words(markers.name), self.ref, self.alt, endings
+        return [
+            f"{contigs[chrom]}\t{position}\t{name}\t{ref}\t{alt}\t.\tPASS\t{ending}"
+            for chrom, position, name, ref, alt, ending in zip(*columns, strict=True)
+        ]
 
 
 def ref_and_alt(markers: Markers) -> Alleles:
     """Where nothing says which allele the reference has, allele A is written as REF."""
     b_first = (markers.ref == REF_IS_B).tolist()
-    rows = list(map(_spell, markers.allele_a, markers.allele_b, b_first, markers.intensity_only.tolist()))
-    return Alleles([row[0] for row in rows], [row[1] for row in rows], np.array([row[2] for row in rows], bool))
+    rows: list[Any] = list(map(_spell, markers.allele_a, markers.allele_b, b_first, markers.intensity_only.tolist()))
+    ref, alt, alt_is_a = ([row[column] for row in rows] for column in range(3))
+    last = markers.position + np.fromiter(map(len, ref), np.int64, len(ref)) - 1
+    return Alleles(markers, ref, alt, np.array(alt_is_a, bool), last)
 
 
 @lru_cache(maxsize=1024)

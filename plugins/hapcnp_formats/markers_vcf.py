@@ -57,13 +57,7 @@ def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Record
     markers, linkage, called = calls.markers.take(rows), calls.linkage[rows], calls.genotypes(rows)
     alleles = ref_and_alt(markers)
     any_imputed = called.imputed.any(axis=1)
-    formats = np.where(any_imputed, f"{_FORMAT}:IMP", _FORMAT).tolist()
-    columns = markers.chrom, markers.position.tolist(), safe_text.words(markers.name), alleles.ref, alleles.alt, formats
-    heads = [
-        f"{contigs[chrom]}\t{position}\t{name}\t{ref}\t{alt}\t.\tPASS\t.\t{keys}"
-        for chrom, position, name, ref, alt, keys in zip(*columns, strict=True)
-    ]
-    last = markers.position + [len(ref) - 1 for ref in alleles.ref]
+    heads = alleles.heads(contigs, [f".\t{_FORMAT}:IMP" if each else f".\t{_FORMAT}" for each in any_imputed.tolist()])
     ploidies = expected_copies(np.arange(linkage.max() + 1), calls.samples.sex).astype(np.uint16)
     packed = []
     for batch in slicing.batches(len(markers), len(calls.samples)):
@@ -76,7 +70,7 @@ def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Record
         if any_imputed[batch].any():
             codes.append(called.imputed[batch].view(np.uint8) + any_imputed[batch, None])
         lines = _spelling().lines(heads[batch], *codes)
-        packed.append(pack(lines, markers.chrom[batch], markers.position[batch], last[batch]))
+        packed.append(pack(lines, markers.chrom[batch], markers.position[batch], alleles.last[batch]))
     return packed
 
 
