@@ -1,0 +1,110 @@
+"""The second pass: slabs are given their places, and the store is written tile by tile."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from hapcnp_core.errors import HapcnpError
+from hapcnp_core.model import UNKNOWN_SEX, Array, Markers, Samples
+from hapcnp_io import checkpoints
+from hapcnp_io.datasets import Runner
+from hapcnp_io.ingest.catalogue import Catalogue
+from hapcnp_io.ingest.messages import Messages
+from hapcnp_io.ingest.mosaic import Mosaic, PlacedSlab, Placement, SeenTwice
+from hapcnp_io.ingest.names import look_up
+from hapcnp_io.ingest.slabs import FIELDS, REPEATED_SAMPLE_REMEDY, Slab, Spilled, as_index, compact
+from hapcnp_io.store.writing import StoreWriter
+from hapcnp_io.text import quoted
+from hapcnp_io.vcf_output import ref_and_alt
+
+_BYTES_PER_VALUE = 32
+_VALUES_PER_TASK = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """Everything that was read, with markers and samples numbered in the order of their first appearance."""
+
+    folder: Path
+    markers: Markers
+    samples: Samples
+    slabs: list[Slab]
+
+    def place(self, rows: Array, chunk: int) -> list[PlacedSlab]:
+        """`rows` has the store's row for each of `self.markers`, or -1."""
+        placements = {}
+        for table in dict.fromkeys(slab.markers for slab in self.slabs):
+            numbers, swapped = checkpoints.load(self.folder / f"{table}.numbers")
+            placements[table] = Placement.save(self.folder / f"{table}.npy", rows[numbers], swapped, chunk)
+        return [PlacedSlab(slab, placements[slab.markers]) for slab in self.slabs]
+
+
+def take_inventory(folder: Path, pieces: Sequence[Spilled], has_map: bool, messages: Messages) -> Inventory:
+    samples, numbered = _unite_samples({piece.samples: checkpoints.load(folder / piece.samples) for piece in pieces})
+    catalogue = Catalogue(messages, has_map)
+    slabs, tables = [], set()
+    for piece in pieces:
+        numbers, sources = numbered[piece.samples]
+        for slab in piece.slabs:
+            own = as_index(slab.columns)
+            columns, source = compact(numbers[own]), sources[own][0]
+            slabs.append(replace(slab, columns=columns, source=source))
+            if slab.markers not in tables:
+                tables.add(slab.markers)
+                has_signal = bool(set(slab.fields) - {"genotypes", "phased"})
+                owner = source, int(columns[0]), slab.fields[0]
+                numbers_and_swaps = catalogue.add(checkpoints.load(folder / slab.markers), owner, source, has_signal)
+                checkpoints.save(folder / f"{slab.markers}.numbers", numbers_and_swaps)
+    return Inventory(folder, catalogue.finish(), samples, slabs)
+
+
+def _unite_samples(tables: dict[str, Samples]) -> tuple[Samples, dict[str, tuple[Array, Array]]]:
+    """One row for each id; and for each table, its samples' numbers and sources."""
+    every = Samples.concatenate([Samples.create([]), *tables.values()])
+    index = {name: number for number, name in enumerate(dict.fromkeys(every.id.tolist()))}
+    numbers = look_up(index, every.id.tolist())
+    samples = every.take(np.unique(numbers, return_index=True)[1])
+    # One file may know a sample's sex and another its batch. Of repeated assignments the last holds.
+    for column, unknown in (("sex", UNKNOWN_SEX), ("father", ""), ("mother", ""), ("batch", "")):
+        known = np.flatnonzero(getattr(every, column) != unknown)[::-1]
+        getattr(samples, column)[numbers[known]] = getattr(every, column)[known]
+    return samples, {name: (look_up(index, table.id.tolist()), table.source) for name, table in tables.items()}
+
+
+def write_values(mosaic: Mosaic, writer: StoreWriter, markers: Markers, runner: Runner) -> None:
+    (length, width), (marker_count, sample_count) = writer.chunks, writer.shape
+    width *= max(1, min(runner.memory // _BYTES_PER_VALUE, _VALUES_PER_TASK) // (length * width))
+    tiles = [
+        (slice(row, min(row + length, marker_count)), slice(column, min(column + width, sample_count)))
+        for row in range(0, marker_count, length)
+        for column in range(0, sample_count, width)
+    ]
+    writer.begin()
+    task = partial(_write_tile, mosaic, writer, markers.intensity_only, ref_and_alt(markers).alt_is_a)
+    for _ in runner.map(task, tiles, "Writing the store"):
+        pass
+
+
+def _write_tile(
+    mosaic: Mosaic, writer: StoreWriter, intensity_only: Array, alt_is_a: Array, tile: tuple[slice, slice]
+) -> None:
+    rows, columns = tile
+    values = mosaic.gather(rows, columns, writer.fields)
+    # Exports print a BAF even for probes without alleles, and it means nothing.
+    for name in values.keys() - {"lrr"}:
+        values[name][intensity_only[rows]] = FIELDS[name].missing
+    writer.write_values(rows.start, columns.start, values, alt_is_a[rows])
+
+
+def explain_repeat(error: SeenTwice, mosaic: Mosaic, markers: Markers, samples: Samples) -> HapcnpError:
+    row, column = error.args
+    holders = [each for each in mosaic.slabs if column in each.slab.columns and row in each.placement.load()[0]]
+    sources = list(dict.fromkeys(each.slab.source for each in holders if each.slab.source))
+    return HapcnpError(
+        f"the sample id {quoted(samples.id[column])} is repeated: it has the marker {quoted(markers.name[row])} twice",
+        f"{REPEATED_SAMPLE_REMEDY} If it is the marker's name that is repeated, remove or rename one of the two.",
+        " and ".join(sources[:3]) or None,
+    )

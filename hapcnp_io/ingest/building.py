@@ -1,0 +1,224 @@
+"""The steps from inputs to a store."""
+
+import logging
+import shutil
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hapcnp_core.errors import HapcnpError
+from hapcnp_core.model import Array, Markers, Samples
+from hapcnp_io import hooks
+from hapcnp_io.checkpoints import ResumableRunner, digest, fingerprint, keyed_folder
+from hapcnp_io.datasets import Runner
+from hapcnp_io.ingest.assembly import Inventory, explain_repeat, take_inventory, write_values
+from hapcnp_io.ingest.inputs import PathName, PathNames, as_paths, assign_readers
+from hapcnp_io.ingest.marker_map import join_marker_map, read_marker_map, sort_markers
+from hapcnp_io.ingest.messages import Messages, count_reasons, examples
+from hapcnp_io.ingest.mosaic import Mosaic, SeenTwice, sort_scattered
+from hapcnp_io.ingest.names import is_placed
+from hapcnp_io.ingest.sample_table import join_sample_table, preview_sample_table, with_array_batches
+from hapcnp_io.ingest.slabs import Spilled, Spiller
+from hapcnp_io.pieces import Piece, Pieces
+from hapcnp_io.runner import ThreadRunner
+from hapcnp_io.store import Store, is_store, layout
+from hapcnp_io.store.writing import StoreWriter
+
+log = logging.getLogger("hapcnp")
+
+_MARKERS_COMPARED = 512
+
+
+@dataclass(frozen=True)
+class _Request:
+    inputs: list[Path]
+    markers: list[Path]
+    samples: Path | None
+    fasta: Path | None
+    format: str | None
+    needs_signal: bool
+
+    @property
+    def side_files(self) -> list[Path]:
+        return [*self.markers, *filter(None, (self.samples, self.fasta))]
+
+    @property
+    def named(self) -> str:
+        return str(self.inputs[0]) + (f" and {len(self.inputs) - 1:,} more" if len(self.inputs) > 1 else "")
+
+
+def build_store(
+    inputs: PathNames,
+    path: PathName,
+    runner: Runner,
+    *,
+    markers: PathNames = None,
+    samples: PathName | None = None,
+    fasta: PathName | None = None,
+    format: str | None = None,
+    needs_signal: bool = False,
+) -> Store:
+    """Read `inputs` into a store at `path`, going on from wherever a killed run of the same request ended.
+
+    A lone input that is a store, with nothing to join to it, is opened where it is and `path` is not made.
+    """
+    sample_table, genome = (None if name is None else Path(name) for name in (samples, fasta))
+    request = _Request(as_paths(inputs), as_paths(markers), sample_table, genome, format, needs_signal)
+    if not request.inputs:
+        raise HapcnpError("no input was given", "Give an export's files or folder, or a store.")
+    if len(request.inputs) == 1 and is_store(request.inputs[0]) and not request.side_files:
+        store = Store(request.inputs[0])
+        _check_fields(store.fields, request)
+    else:
+        store = _build_unless_built(request, Path(path).absolute(), runner)
+    log.info("Read %s markers in %s samples", *(f"{size:,}" for size in store.shape))
+    if len(store.dropped):
+        log.info("Left out %s markers: %s", f"{len(store.dropped):,}", count_reasons(store.dropped))
+    return store
+
+
+def _build_unless_built(request: _Request, path: Path, runner: Runner) -> Store:
+    key = fingerprint(
+        [*request.inputs, *request.side_files], [len(request.inputs), len(request.markers), request.format]
+    )
+    work = path.with_name(f".{path.name}.work")
+    earlier = Store(path) if path.exists() else None
+    if earlier and earlier.key == key:
+        log.info("Resuming with the store that is already made")
+        _check_fields(earlier.fields, request)
+        Messages(logged=True).absorb(Messages(False, dict.fromkeys(earlier.warnings), dict.fromkeys(earlier.notes)))
+    else:
+        if earlier and any(each.resolve() == path.resolve() for each in request.inputs):
+            raise HapcnpError("this input would be overwritten by an output", "Choose another -o.", path)
+        # The budget decides how slabs are cut, so those of another budget cannot be mixed in.
+        keyed_folder(work, f"{key} {runner.memory}")
+        _build(request, work, key, runner)
+        if earlier:
+            path.rename(work / "replaced")
+        (work / "store").rename(path)
+    (work / "key").unlink(missing_ok=True)
+    shutil.rmtree(work, ignore_errors=True)
+    return Store(path)
+
+
+def _build(request: _Request, work: Path, key: str, runner: Runner) -> None:
+    messages = Messages(logged=True)
+    readers = assign_readers(request.inputs, request.format, request.side_files, messages)
+    marker_map = read_marker_map(request.markers, messages) if request.markers else None
+    sample_table = preview_sample_table(request.samples) if request.samples else None
+    spill = _Spill(work / "slabs", runner.memory, marker_map, sample_table, request.needs_signal)
+    runner = ResumableRunner(runner, work / "results")
+    pieces = [piece for reader, paths in readers for piece in spill.read(reader, paths, runner, messages)]
+    _check_fields({name for piece in pieces for slab in piece.slabs for name in slab.fields}, request, messages)
+
+    inventory = take_inventory(spill.folder, pieces, marker_map is not None, messages)
+    markers, rows = _arrange_markers(inventory, marker_map, request, messages)
+    samples = inventory.samples
+    if request.samples:
+        samples = join_sample_table(samples, request.samples, messages)
+    writer = StoreWriter(work / "store", (len(markers), len(samples)), ())
+    mosaic = Mosaic(sort_scattered(inventory.place(rows, writer.chunks[0]), runner))
+    compared = np.unique(np.linspace(0, len(markers) - 1, _MARKERS_COMPARED).astype(np.int32))
+    samples = with_array_batches(samples, mosaic.coverage(compared, len(samples)), messages)
+    if request.needs_signal:
+        _warn_of_samples_without_signal(mosaic, samples, messages)
+    try:
+        if "intensities" in mosaic.fields:
+            from hapcnp_io.ingest.derivation import with_derived_signal
+
+            mosaic = with_derived_signal(mosaic, markers, samples, spill.folder, runner, messages)
+        writer = replace(writer, fields=tuple(name for name in layout.FIELDS if name in mosaic.fields))
+        write_values(mosaic, writer, markers, runner)
+    except SeenTwice as error:
+        raise explain_repeat(error, mosaic, markers, samples) from None
+    dropped = messages.dropped(markers.name.tolist())
+    writer.finish(markers, samples, dropped, key=key, warnings=list(messages.warnings), notes=list(messages.notes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Spill:
+    """The first pass, in a form that can be sent to workers."""
+
+    folder: Path
+    memory: int
+    marker_map: Markers | None
+    sample_table: Samples | None
+    needs_signal: bool
+
+    def read(self, reader: hooks.Reader, paths: Sequence[Path], runner: Runner, messages: Messages) -> list[Spilled]:
+        self.folder.mkdir(exist_ok=True)
+        log.info("Reading %s as %s", paths[0].name if len(paths) == 1 else f"{len(paths):,} files", reader.name)
+        name = digest(reader.name.encode())[:8]
+        own = Messages()
+        blocks = reader.read(paths, self._context(own))
+        if isinstance(blocks, Pieces):
+            messages.absorb(own)
+            tasks = [(f"{name}.{number}", piece) for number, piece in enumerate(blocks.pieces)]
+            results: Iterable[Spilled] = runner.map(self._read_piece, tasks, "Reading")
+        else:
+            # A generator cannot be sent anywhere, so it is one piece that is read here.
+            here = ResumableRunner(ThreadRunner(1, self.memory), self.folder / name)
+            results = here.map(lambda _: Spiller(self.folder, name, self.memory).spill(blocks, own), [0], "Reading")
+        pieces = []
+        for piece in results:
+            messages.absorb(piece.messages)
+            pieces.append(piece)
+        return pieces
+
+    def _read_piece(self, task: tuple[str, Piece]) -> Spilled:
+        name, piece = task
+        messages = Messages()
+        return Spiller(self.folder, name, self.memory).spill(piece(self._context(messages)), messages)
+
+    def _context(self, messages: Messages) -> hooks.ReadContext:
+        return messages.context(self.marker_map, self.sample_table, self.needs_signal)
+
+
+def _check_fields(fields: Set[str], request: _Request, messages: Messages | None = None) -> None:
+    if not fields:
+        reasons = f" (left out: {count_reasons(messages.dropped())})" if messages and messages.reasons else ""
+        cause = f"this input holds no marker with values for a sample{reasons}"
+        raise HapcnpError(cause, "Check that the export finished.", request.named)
+    if request.needs_signal and not fields & {"lrr", "intensities"}:
+        if "baf" in fields:
+            raise HapcnpError("this input has BAF but no LRR", "Export it again with Log R Ratio.", request.named)
+        raise HapcnpError(
+            "this input holds genotypes but no intensities (LRR and BAF), so copy number cannot be called from it",
+            "Give the array's export with LRR and BAF. With genotypes alone, `hapcnp tag` picks tag SNPs, "
+            "and `hapcnp predict` imputes CNPs from the rules of a cohort that was called.",
+            request.named,
+        )
+
+
+def _warn_of_samples_without_signal(mosaic: Mosaic, samples: Samples, messages: Messages) -> None:
+    if len(without := samples.id[~mosaic.having({"lrr", "intensities"}, len(samples))]):
+        messages.warn(f"{len(without):,} samples have no intensities and cannot be called: {examples(without)}")
+
+
+def _arrange_markers(
+    inventory: Inventory, marker_map: Markers | None, request: _Request, messages: Messages
+) -> tuple[Markers, Array]:
+    """The store's markers, and the row among them of each marker in the inventory, or -1."""
+    markers = inventory.markers
+    if marker_map is not None:
+        markers = join_marker_map(markers, marker_map, ", ".join(map(str, request.markers)), messages)
+    placed = is_placed(markers)
+    if not placed.any():
+        raise HapcnpError(
+            f"none of the {len(markers):,} markers has a chromosome and position ({examples(markers.name)})",
+            "Give them with --markers: a SNP map, manifest, annotation, PFB, bim, "
+            "or any table with name, chromosome and position.",
+            request.markers[0] if request.markers else request.named,
+        )
+    messages.drop(markers.name[~placed], "no chromosome or position")
+    markers = markers.take(placed)
+    if request.fasta:
+        from hapcnp_io.fasta import place_alleles
+
+        markers = place_alleles(markers, request.fasta, warn=messages.warn, note=messages.note)
+    markers, order = sort_markers(markers)
+    rows = np.full(len(placed), -1)
+    rows[np.flatnonzero(placed)[order]] = np.arange(len(order))
+    return markers, rows

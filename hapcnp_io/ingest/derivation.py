@@ -1,0 +1,99 @@
+"""LRR and BAF for the samples whose export has only allele intensities."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from hapcnp_core.calling.chromosomes import marker_linkage, name_chromosomes
+from hapcnp_core.errors import HapcnpError
+from hapcnp_core.genotype_clusters import Layout
+from hapcnp_core.intensities import FEWEST_SAMPLES, derive_signal, learn_layout, sex_from_x
+from hapcnp_core.model import UNKNOWN_SEX, Array, Markers, Samples
+from hapcnp_core.ploidy import Linkage, expected_copies
+from hapcnp_io.datasets import Runner
+from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.ingest.mosaic import Mosaic, PlacedSlab, Placement
+from hapcnp_io.ingest.slabs import Slab, as_index, compact, write_slab
+
+_BYTES_PER_VALUE = 120
+_VALUES_PER_TASK = 1 << 20
+_RUNS_SAMPLED = 32
+_MARKERS_SAMPLED = 2048
+_VALUES_SAMPLED = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class _Deriver:
+    mosaic: Mosaic
+    folder: Path
+    columns: Array
+    linkage: Array
+    intensity_only: Array
+
+    def read(self, rows: slice) -> tuple[Array, Array]:
+        span = slice(self.columns[0], self.columns[-1] + 1)
+        values = self.mosaic.gather(rows, span, ("intensities", "genotypes"))
+        chosen = as_index(compact(self.columns - span.start))
+        return values["intensities"][:, chosen], values["genotypes"][:, chosen]
+
+    def sample(self, wanted: Array) -> tuple[Array, Array]:
+        """Runs of the wanted markers from all over the genome, chosen without regard to threads or memory."""
+        rows = np.flatnonzero(wanted)
+        length = max(1, min(_MARKERS_SAMPLED, _VALUES_SAMPLED // len(self.columns)) // _RUNS_SAMPLED)
+        parts = []
+        for share in np.array_split(rows, min(_RUNS_SAMPLED, len(rows))):
+            run = slice(share[0], min(share[0] + length, share[-1] + 1))
+            parts.append([values[wanted[run]] for values in self.read(run)])
+        intensities, genotypes = map(np.concatenate, zip(*parts, strict=True))
+        return intensities, genotypes
+
+    def derive(self, layout: Layout, sex: Array, rows: slice) -> tuple[PlacedSlab, Array, Array]:
+        """A slab of LRR and BAF; which markers have no BAF; which have an empty cluster."""
+        intensities, genotypes = self.read(rows)
+        linkage = self.linkage[rows]
+        expected = expected_copies(linkage, sex)
+        expected[np.ix_(np.isin(linkage, (Linkage.X, Linkage.Y, Linkage.Z, Linkage.W)), sex == UNKNOWN_SEX)] = -1
+        plain = self.intensity_only[rows]
+        signal = derive_signal(intensities, layout, genotypes=genotypes, expected=expected, intensity_only=plain)
+        path = self.folder / f"derived.{rows.start}.{rows.stop}"
+        write_slab(path, (signal.lrr, signal.baf))
+        numbers = np.arange(rows.start, rows.stop)
+        placement = Placement.save(Path(f"{path}.npy"), numbers, np.zeros(len(numbers), bool), len(self.linkage))
+        slab = Slab(path, "", len(numbers), compact(self.columns), ("lrr", "baf"))
+        return PlacedSlab(slab, placement), signal.disordered, (signal.sizes == 0).any(axis=1)
+
+
+def with_derived_signal(
+    mosaic: Mosaic, markers: Markers, samples: Samples, folder: Path, runner: Runner, messages: Messages
+) -> Mosaic:
+    having = mosaic.having({"intensities"}, len(samples))
+    if having.sum() < FEWEST_SAMPLES:
+        raise HapcnpError(
+            f"LRR and BAF cannot be derived from the intensities of fewer than {FEWEST_SAMPLES} samples",
+            "Export Log R Ratio and B Allele Freq as well, or give more samples of this array.",
+            samples.source[having][0] or None,
+        )
+    linkage = marker_linkage(name_chromosomes(markers.chrom))
+    deriver = _Deriver(mosaic, folder, np.flatnonzero(having), linkage, markers.intensity_only)
+    snps = ~markers.intensity_only
+    autosomal = snps & (linkage == Linkage.AUTOSOME)
+    layout = learn_layout(*deriver.sample(autosomal if autosomal.any() else np.ones_like(snps)))
+    sex = samples.sex[having]
+    if (sex == UNKNOWN_SEX).any() and (on_x := snps & (linkage == Linkage.X)).any():
+        intensities, genotypes = deriver.sample(on_x)
+        sex = np.where(sex == UNKNOWN_SEX, sex_from_x(intensities, layout, genotypes), sex)
+
+    step = max(1, min(runner.memory // _BYTES_PER_VALUE, _VALUES_PER_TASK) // len(samples))
+    runs = [slice(start, min(start + step, len(markers))) for start in range(0, len(markers), step)]
+    results = runner.map(partial(deriver.derive, layout, sex), runs, "Deriving LRR and BAF")
+    slabs, disordered, sparse = zip(*results, strict=True)
+    messages.note(
+        f"LRR and BAF are derived from the intensities of {having.sum():,} samples, and are relative to those samples. "
+        f"{np.concatenate(sparse).sum():,} markers have an empty genotype cluster, which is placed as at other markers"
+    )
+    if len(without_baf := markers.name[np.concatenate(disordered)]):
+        cause = f"{len(without_baf):,} markers have their clusters out of order, and keep their LRR but get no BAF"
+        messages.warn(f"{cause}: {examples(without_baf)}")
+    return Mosaic([*mosaic.slabs, *slabs])

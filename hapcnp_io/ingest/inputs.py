@@ -1,0 +1,107 @@
+"""From the paths that the user gave to the readers that take them."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from hapcnp_core.errors import HapcnpError
+from hapcnp_core.model import Block
+from hapcnp_io import hooks, registry
+from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.pieces import Pieces
+from hapcnp_io.store import Store, is_store
+
+PathName = str | os.PathLike[str]
+PathNames = PathName | Iterable[PathName] | None
+
+_INDEX_SUFFIXES = (".tbi", ".csi", ".gzi", ".fai", ".idx", ".md5")
+
+
+def as_paths(names: PathNames) -> list[Path]:
+    """One path, several or none, as a list."""
+    if names is None:
+        return []
+    return [Path(names)] if isinstance(names, str | os.PathLike) else [Path(name) for name in names]
+
+
+def natural_order(text: str) -> list[tuple[str, int]]:
+    """A sort key that puts 2 before 10."""
+    return [(word, int(number or -1)) for word, number in re.findall(r"(\D*)(\d{0,18})", text)]
+
+
+def assign_readers(
+    paths: Sequence[Path], format: str | None, side_files: Sequence[Path], messages: Messages
+) -> list[tuple[hooks.Reader, list[Path]]]:
+    """Each reader with its inputs, in the order given. A folder that no reader claims stands for its files."""
+    groups: dict[str, tuple[hooks.Reader, list[Path]]] = {}
+    seen = set()
+    skipped = {path.resolve() for path in side_files}
+    for given in paths:
+        for reader, path in _claimed(given, format, skipped, messages):
+            if path.resolve() in seen:
+                messages.note(f"{path} is given twice, and is read once")
+            else:
+                seen.add(path.resolve())
+                groups.setdefault(reader.name, (reader, []))[1].append(path.absolute())
+    return list(groups.values())
+
+
+def _claimed(path: Path, format: str | None, skipped: set[Path], messages: Messages) -> list[tuple[hooks.Reader, Path]]:
+    if is_store(path):
+        return [(_STORE_READER, path)]
+    if not path.is_dir():
+        return [(registry.find_reader(hooks.Reader, path, format), path)]
+    named = registry.find_reader(hooks.Reader, path, format) if format else None
+    claims = registry.claiming_readers(hooks.Reader, path)
+    if claims and (named is None or named in claims):
+        return [(named or registry.find_reader(hooks.Reader, path), path)]
+
+    files = [file for file in _files_under(path) if file.resolve() not in skipped]
+    known = [file for file in files if _recognises(named, file)]
+    if named and not known:
+        known = files
+    if not known:
+        # Explains the folder's only file, or else the folder.
+        registry.find_reader(hooks.Reader, files[0] if len(files) == 1 else path)
+        raise HapcnpError("this folder holds no files", "Give the folder that holds the export.", path)
+    if others := sorted(set(files).difference(known)):
+        names = examples((file.name for file in others), 10)
+        messages.warn(f"{path}: {len(others):,} of its files hold no signal or genotypes that a reader knows: {names}")
+    return [(named or registry.find_reader(hooks.Reader, file), file) for file in known]
+
+
+def _recognises(named: hooks.Reader | None, file: Path) -> bool:
+    claims = registry.claiming_readers(hooks.Reader, file)
+    return named in claims if named else bool(claims)
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    """The folder's files, or those of its subfolders if it has none. Earlier results in a subfolder are no input."""
+    entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
+    entries.sort(key=lambda entry: (natural_order(entry.name), entry.name))
+    files = [entry for entry in entries if entry.is_file() and not entry.name.endswith(_INDEX_SUFFIXES)]
+    yield from files
+    if not any(registry.claiming_readers(hooks.Reader, file) for file in files):
+        for entry in entries:
+            if entry.is_dir() and not (entry.is_symlink() or is_store(entry) or any(entry.glob(".hapcnp-*"))):
+                yield from _files_under(entry)
+
+
+def _read_stores(paths: Sequence[Path], context: hooks.ReadContext) -> Pieces:
+    pieces = []
+    for store in map(Store, paths):
+        for name, reason in zip(store.dropped.name, store.dropped.reason, strict=True):
+            context.drop([name], reason)
+        pieces += [partial(_read_rows, store, start) for start in range(0, store.shape[0], store.chunks[0])]
+    return Pieces(pieces, context)
+
+
+def _read_rows(store: Store, start: int, _: hooks.ReadContext) -> Iterator[Block]:
+    width = 4 * store.chunks[1]
+    for column in range(0, store.shape[1], width):
+        yield store.block(slice(start, start + store.chunks[0]), slice(column, column + width))
+
+
+_STORE_READER = hooks.Reader("store", "A hapcnp store", is_store, _read_stores)

@@ -1,0 +1,66 @@
+"""Looking up names, and comparing the chromosomes of two files."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from itertools import repeat
+
+import numpy as np
+
+from hapcnp_core.calling.chromosomes import plain_name
+from hapcnp_core.model import Array, Markers
+
+_NO_CHROMOSOME = {"", "0", "00", "-", "---", ".", "NA"}
+_CODES = {"23", "24", "25", "26"}
+_CODED = {"X", "Y", "XY", "MT"}
+
+
+def look_up(index: Mapping[str, int], names: Iterable[str]) -> Array:
+    """int64: the number of each name, or -1."""
+    return np.fromiter(map(index.get, names, repeat(-1)), np.int64)
+
+
+def match(names: Array, known: Array, *simplifiers: Callable[[str], str]) -> Array:
+    """int64: the first row of `known` with each name, or -1.
+
+    What stays unmatched on both sides is tried again under each simplifier, wherever that leaves no doubt.
+    """
+    rows = look_up(dict(zip(known[::-1].tolist(), range(len(known) - 1, -1, -1), strict=True)), names.tolist())
+    for simplify in simplifiers:
+        wanting = np.flatnonzero(rows < 0)
+        if not len(wanting):
+            break
+        free = np.setdiff1d(np.arange(len(known)), rows)
+        wanted, offered = (list(map(simplify, side.tolist())) for side in (names[wanting], known[free]))
+        doubtful = {key for side in (wanted, offered) for key, count in Counter(side).items() if count > 1}
+        index = {key: row for key, row in zip(offered, free.tolist(), strict=True) if key and key not in doubtful}
+        rows[wanting] = look_up(index, wanted)
+    return rows
+
+
+def chromosome_key(name: str) -> str:
+    """The same for every spelling of a chromosome, and "" for none."""
+    plain = plain_name(name)
+    return "" if plain in _NO_CHROMOSOME else "MT" if plain == "M" else plain
+
+
+def chromosome_keys(chrom: Array) -> Array:
+    names = chrom.tolist()
+    keys = {name: chromosome_key(name) for name in set(names)}
+    return np.array(list(map(keys.__getitem__, names)), object)
+
+
+def is_placed(markers: Markers) -> Array:
+    return (markers.position > 0) & (chromosome_keys(markers.chrom) != "")
+
+
+def disagree(one: Markers, other: Markers) -> Array:
+    """bool: both tables place the marker, and in different places. X may go by a number, and XY by X."""
+    differ = one.position != other.position
+    for row in np.flatnonzero(~differ & (one.chrom != other.chrom)).tolist():
+        pair = {chromosome_key(one.chrom[row]), chromosome_key(other.chrom[row])}
+        differ[row] = len(pair) > 1 and not (pair == {"X", "XY"} or (pair & _CODES and pair & _CODED))
+    return differ & is_placed(one) & is_placed(other) if differ.any() else differ
+
+
+def place_of(markers: Markers, row: int) -> str:
+    return f"{markers.chrom[row]}:{markers.position[row]}"

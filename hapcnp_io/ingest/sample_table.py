@@ -1,0 +1,97 @@
+"""Sex, parents and batch from `--samples`, and a batch for each array in a mixed cohort."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hapcnp_core.errors import HapcnpError
+from hapcnp_core.model import UNKNOWN_SEX, Array, Samples
+from hapcnp_io import hooks, registry, safe_text
+from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.ingest.names import match
+from hapcnp_io.text import stem
+
+_SAME_ARRAY = 0.05
+"""Samples whose markers differ in a smaller share are on one array, and were only filtered differently."""
+
+
+def preview_sample_table(path: Path) -> Samples | None:
+    """The table as far as it can be read before the export. A file that is no such table stops the run at once."""
+    reader = registry.find_reader(hooks.SampleReader, path)
+    try:
+        return reader.read([path], hooks.ReadContext())
+    except HapcnpError:
+        # The fault may lie in a column of ids that the export turns out not to use.
+        return None
+
+
+def _loosely(name: str) -> str:
+    """Without a folder, `.CEL` or letter case, and spelt as in our outputs."""
+    return safe_text.word(re.split(r"[/\\]", name)[-1].lower().removesuffix(".cel"))
+
+
+def join_sample_table(samples: Samples, file: Path, messages: Messages) -> Samples:
+    """What the table says replaces what the export said."""
+    # A sheet may have several columns of ids, and knowing the cohort lets its reader choose the right one.
+    table = registry.find_reader(hooks.SampleReader, file).read([file], messages.context(None, samples, False))
+    rows = match(samples.id, table.id, _loosely)
+    # A sample that is alone in its file may go by the file's name.
+    _, source, sharing = np.unique(samples.source, return_inverse=True, return_counts=True)
+    alone = np.flatnonzero((rows < 0) & (sharing[source] == 1))
+    free = np.setdiff1d(np.arange(len(table)), rows)
+    by_file = match(samples.source[alone], table.id[free], lambda name: _loosely(stem(Path(name))))
+    rows[alone[by_file >= 0]] = free[by_file[by_file >= 0]]
+
+    found = rows >= 0
+    if not found.any():
+        raise HapcnpError(
+            f"this table names none of the samples. The export has {examples(samples.id)}; "
+            f"the table has {examples(table.id) or 'none'}",
+            "Use the same ids in both.",
+            file,
+        )
+    if not found.all():
+        messages.warn(
+            f"{file} lacks {(~found).sum():,} of the {len(samples):,} samples: {examples(samples.id[~found])}"
+        )
+    if unused := len(table) - int(found.sum()):
+        messages.note(f"{file}: {unused:,} of its samples are not in the export")
+
+    given = table.take(rows)
+    cohort_id = dict(zip(given.id[found], samples.id[found], strict=True))
+
+    def merged(own: Array, theirs: Array, unknown: object) -> Array:
+        return np.where(found & (theirs != unknown), theirs, own)
+
+    def renamed(parents: Array) -> Array:
+        return np.array([cohort_id.get(parent, parent) for parent in parents], object)
+
+    return replace(
+        samples,
+        sex=merged(samples.sex, given.sex, UNKNOWN_SEX),
+        father=merged(samples.father, renamed(given.father), ""),
+        mother=merged(samples.mother, renamed(given.mother), ""),
+        batch=merged(samples.batch, given.batch, ""),
+    )
+
+
+def with_array_batches(samples: Samples, coverage: Array, messages: Messages) -> Samples:
+    """`coverage` is bool (samples, some markers): whether the sample's export has the marker at all."""
+    array = np.zeros(len(samples), np.int64)
+    while not array.all():
+        open_rows = np.flatnonzero(array == 0)
+        first = coverage[open_rows[0]]
+        different = (coverage[open_rows] != first).sum(axis=1)
+        array[open_rows[different <= _SAME_ARRAY * first.sum()]] = array.max() + 1
+    sizes = np.bincount(array)[1:]
+    if len(sizes) == 1:
+        return samples
+    shown = ", ".join(f"{size:,}" for size in sizes[:10]) + (", ..." if len(sizes) > 10 else "")
+    messages.note(
+        f"The samples have {len(sizes):,} different sets of markers ({shown} samples). "
+        "They are stored over all the markers, with each array as a batch"
+    )
+    batch = [f"{batch}/array{number}".removeprefix("/") for batch, number in zip(samples.batch, array, strict=True)]
+    return replace(samples, batch=np.array(batch, object))
