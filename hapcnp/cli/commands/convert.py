@@ -1,0 +1,52 @@
+"""`hapcnp convert`."""
+
+from typing import Annotated
+
+import typer
+
+import hapcnp
+from hapcnp.cli import options
+
+EXAMPLE = "hapcnp convert FinalReport.txt --markers SNP_Map.txt -o cohort.vcf.gz"
+
+To = Annotated[
+    str | None,
+    typer.Option(
+        "--to",
+        metavar="FORMAT",
+        help="The format to write: store, or one that `hapcnp plugins` lists. Default: by the ending of OUT, "
+        "where .vcz is a store.",
+        rich_help_panel=options.OUTPUT_PANEL,
+    ),
+]
+
+
+def command(
+    inputs: options.Inputs,
+    output: options.OutputFile,
+    to: To = None,
+    markers: options.Markers = None,
+    samples: options.Samples = None,
+    fasta: options.Fasta = None,
+    format: options.Format = None,
+    threads: options.Threads = None,
+    memory: options.Memory = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Write an export as a store, VCF, PLINK or PennCNV files."""
+    result = hapcnp.convert(
+        inputs,
+        output,
+        to=to,
+        markers=markers,
+        samples=samples,
+        fasta=fasta,
+        format=format,
+        threads=threads,
+        memory=memory,
+        scheduler=scheduler,
+    )
+    left_out = f"; {len(result.dropped):,} markers were left out" if len(result.dropped) else ""
+    typer.echo(f"Wrote {result.marker_count:,} markers in {result.sample_count:,} samples as {result.format}{left_out}")
+    for file in result.files:
+        typer.echo(f"  {output.parent / file.name}")
