@@ -86,7 +86,8 @@ class Assembler:
             cause = f"marker {name} has another chromosome or position than on an earlier line"
             if self._check_places:
                 raise rows.error(row, cause, "The file may mix genome builds: give one map for all with --markers.")
-            self._table.warn_once("moved", str(rows.error(row, cause, "The positions of --markers are used.")))
+            if not self._table.has_warned("moved"):
+                self._table.warn_once("moved", str(rows.error(row, cause, "The positions of --markers are used.")))
 
     def _blocks(self, rows: Values) -> Iterator[Block]:
         group, member = self._axes()

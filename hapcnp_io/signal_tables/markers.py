@@ -18,6 +18,14 @@ def named_intensity_only(names: Array) -> Array:
     return np.fromiter((name.startswith(_INTENSITY_ONLY_PREFIXES) for name in names), np.bool_, len(names))
 
 
+def read_places(rows: Rows, name: int, chromosome: int, position: int) -> Markers:
+    """The markers that those three columns give."""
+    names = rows.names(name)
+    return Markers.create(
+        names, rows.chromosomes(chromosome), rows.positions(position), intensity_only=named_intensity_only(names)
+    )
+
+
 class MarkerColumns:
     """Where a table names and places its markers."""
 

@@ -46,7 +46,10 @@ def layout(path: Path) -> str | None:
 
 
 def read_file(path: Path, index: MarkerIndex, context: ReadContext) -> Iterator[Block]:
-    table = open_table(path, is_header, warn=context.warn)
+    return read_table(open_table(path, is_header, warn=context.warn), index, context)
+
+
+def read_table(table: TextTable, index: MarkerIndex, context: ReadContext) -> Iterator[Block]:
     marker_columns = MarkerColumns(table)
     ids, columns = _sample_columns(table, context)
     yield from read_rows(table, marker_columns, ids, columns, index)

@@ -43,7 +43,7 @@ class Rows:
 
     def error(self, row: int, cause: str, remedy: str) -> HapcnpError:
         """An error that names the file and the line of `row`."""
-        return HapcnpError(cause, remedy, self.table.path, int(self.lines[row]))
+        return self.table.error(cause, remedy, self.lines[row])
 
     def cell(self, row: int, column: int) -> str:
         start, stop = self.cells[row, column]
@@ -69,7 +69,7 @@ class Rows:
                 row, slot = np.argwhere(codes == code)[0]
                 raise self.refuse(row, columns[slot], "plain text", "Remove its tab, line break or control character.")
             if guessed and not self.table.has_warned("encoding"):
-                line = self.lines[np.argwhere(codes == code)[0, 0]]
+                line = self.table.line_in_file(self.lines[np.argwhere(codes == code)[0, 0]])
                 self.table.warn_once("encoding", guessed_encoding(self.table.path, line))
         return codes
 

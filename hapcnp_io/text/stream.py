@@ -16,6 +16,8 @@ from hapcnp_core.errors import HapcnpError
 from hapcnp_io.text import limits
 
 Warn = Callable[[str], None]
+Span = tuple[int, int]
+"""Where some whole lines start and stop in a file that is neither compressed nor UTF-16."""
 
 # The UTF-32 marks come first because one of them starts with a UTF-16 mark.
 _WIDE_MARKS = {
@@ -74,15 +76,18 @@ def unfinished_line(path: Path) -> str:
 class TextStream:
     """Reads whole lines as bytes. Line ends stay as they are: LF, CRLF or CR."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, span: Span | None = None) -> None:
         self.path = path
+        self._stop = span[1] if span else None
         self.unfinished = False
         """The file's last line had no line end, and `read` added one."""
         self._decoder: codecs.IncrementalDecoder | None = None
         with self._explained():
             self._file = _open(path)
             try:
-                self._held = self._start(self._file.read(_FIRST_READ))
+                self._held = b"" if span else self._start(self._file.read(_FIRST_READ))
+                if span:
+                    self._file.seek(span[0])
             except BaseException:
                 self._file.close()
                 raise
@@ -135,7 +140,7 @@ class TextStream:
     def _next(self, size: int) -> bytes:
         with self._explained():
             while True:
-                raw = self._file.read(size)
+                raw = self._file.read(size if self._stop is None else min(size, self._stop - self._file.tell()))
                 piece = raw if self._decoder is None else self._decoder.decode(raw, final=not raw).encode()
                 if piece or not raw:
                     return piece
@@ -170,6 +175,12 @@ def read_lines(path: Path, warn: Warn = ignore) -> Iterator[tuple[int, str]]:
                     yield number, text
         if stream.unfinished:
             warn(unfinished_line(path))
+
+
+def count_lines(path: Path, stop: int) -> int:
+    """The lines before an offset at which a `Span` starts."""
+    with TextStream(path, (0, stop)) as stream:
+        return sum(data.count(b"\n") for data in iter(lambda: stream.read(_LARGEST_READ), b""))
 
 
 def _open(path: Path) -> IO[bytes]:

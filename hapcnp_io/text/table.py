@@ -11,7 +11,7 @@ from hapcnp_io.text import limits
 from hapcnp_io.text.header import Line, describe, find_line, key, preamble
 from hapcnp_io.text.rows import Rows
 from hapcnp_io.text.spelling import quoted
-from hapcnp_io.text.stream import TextStream, Warn, decode, guessed_encoding, ignore, unfinished_line
+from hapcnp_io.text.stream import Span, TextStream, Warn, count_lines, decode, guessed_encoding, ignore, unfinished_line
 
 CHUNK_BYTES = 1 << 19
 
@@ -29,8 +29,12 @@ class TextTable:
         fewest: int | None = None,
         sections: bool = False,
         width: int | None = None,
+        span: Span | None = None,
     ) -> None:
-        """As `open_table`. Without names, `width` allows more columns than the first row has."""
+        """As `open_table`. Without names, `width` allows more columns than the first row has.
+
+        With a `span` only its rows are read, and their `lines` count from its start.
+        """
         self.path = path
         self.first = first
         self.named = named
@@ -40,6 +44,7 @@ class TextTable:
         self._warn = warn
         self._warned: set[str] = set()
         self._fewest = fewest
+        self._span = span
         self._sections = sections
         if first.guessed:
             self.warn_once("encoding", guessed_encoding(path, first.number))
@@ -72,8 +77,13 @@ class TextTable:
         """A column, as messages name it."""
         return quoted(self.columns[column]) if self.named else str(column + 1)
 
-    def error(self, cause: str, remedy: str, line: int) -> HapcnpError:
-        return HapcnpError(cause, remedy, self.path, line)
+    def error(self, cause: str, remedy: str, line: int | None = None) -> HapcnpError:
+        """An error at one of `Rows.lines`, or else at the table's first line."""
+        return HapcnpError(cause, remedy, self.path, self.first.number if line is None else self.line_in_file(line))
+
+    def line_in_file(self, line: int) -> int:
+        """The lines before a span are counted only when a message needs them."""
+        return int(line) + (count_lines(self.path, self._span[0]) if self._span else 0)
 
     def has_warned(self, topic: str) -> bool:
         return topic in self._warned
@@ -114,9 +124,11 @@ class TextTable:
         width, separator = len(self.columns), ord(self.first.separator)
         fewest = width if self._fewest is None else min(self._fewest, width)
         offset, line = (self.first.stop, self.first.number + 1) if self.named else (self.first.start, self.first.number)
+        if self._span:
+            offset, line = 0, 1
         text = b""
-        with TextStream(self.path) as stream:
-            while more := stream.read(size, line):
+        with TextStream(self.path, self._span) as stream:
+            while more := stream.read(size, None if self._span else line):
                 text += more
                 data = np.frombuffer(text, np.uint8)
                 status = kernels.DONE
@@ -161,7 +173,7 @@ class TextTable:
             cause, remedy = counts, "If its numbers have decimal commas, export it with tabs between the fields."
         else:
             cause, remedy = counts, "Give every column a name, and put quotes round text that holds the separator."
-        return HapcnpError(cause, remedy, self.path, line)
+        return self.error(cause, remedy, line)
 
 
 def open_table(

@@ -3,25 +3,30 @@
 import re
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from hapcnp_core.model import Block
 from hapcnp_io.hooks import ReadContext, Reader, hookimpl
-from hapcnp_io.pieces import Pieces
-from hapcnp_io.signal_tables import fields, wide
+from hapcnp_io.pieces import Piece, Pieces
+from hapcnp_io.signal_tables import fields, files, wide
 from hapcnp_io.signal_tables.alleles import find_alleles
 from hapcnp_io.signal_tables.files import file_pieces
 from hapcnp_io.signal_tables.long import Assembler
 from hapcnp_io.signal_tables.markers import NAME, MarkerColumns, MarkerIndex
+from hapcnp_io.signal_tables.spans import sample_spans
 from hapcnp_io.text import Line, Rows, TextTable, Vocabulary, describe, find_line, first_lines, key, preamble, stem
+from hapcnp_io.text.stream import Span
 
 _MARKER_KEYS = {key(name) for name in fields.MARKER_COLUMNS}
 _SAMPLE_KEYS = {key(name) for name in fields.SAMPLE_COLUMNS}
 _VALUE_KEYS = {"logrratio", "lrr", "ballelefreq", "baf", "theta", "x", "allele1ab", "gtype"}
 _REPORT_SETTINGS = {"gsgtversion", "bsgtversion", "numsnps"}
 _MOST_COLUMNS = 200
+_COUNT = re.compile(r"[0-9]{1,12}")
 _FILE_OF = re.compile(r"(\d{1,9}) of (\d{1,9})")
 
 
@@ -32,7 +37,13 @@ def detect(path: Path) -> bool:
 def read(paths: Sequence[Path], context: ReadContext) -> Iterable[Block]:
     if _file_number(paths[0]):
         _check_split_export(paths, context)
-    return Pieces(file_pieces(paths, _read_file), context)
+    pieces: list[Piece] = []
+    for is_cut, group in groupby(((path, _spans(path)) for path in paths), lambda each: bool(each[1])):
+        if is_cut:
+            pieces += [partial(_read_span, path, span, span == spans[-1]) for path, spans in group for span in spans]
+        else:
+            pieces += file_pieces([path for path, _ in group], _read_file)
+    return Pieces(pieces, context)
 
 
 def _is_header(line: Line) -> bool:
@@ -72,19 +83,42 @@ def _check_split_export(paths: Sequence[Path], context: ReadContext) -> None:
             context.warn(f"The Final Report was exported as {total:,} files, and the input holds {given:,} of them.")
 
 
-def _read_file(path: Path, index: MarkerIndex, context: ReadContext) -> Iterator[Block]:
+def _open(path: Path, context: ReadContext, span: Span | None = None) -> TextTable:
     header = _find_header(path)
     if header is None:
         raise describe(path)
-    table = TextTable(path, header, warn=context.warn)
+    return TextTable(path, header, warn=context.warn, span=span)
+
+
+def _spans(path: Path) -> list[Span]:
+    """Parts of a large report. One whose samples are not those of its header is left whole, to be counted exactly."""
+    if not path.is_file() or path.stat().st_size < 2 * files.PIECE_BYTES:
+        return []
+    table = _open(path, ReadContext())
+    column = table.find(*fields.SAMPLE_COLUMNS) if _is_header(table.first) else None
+    spans, samples = ([], 0) if column is None else sample_spans(table, column)
+    return spans if len(spans) > 1 and _stated_counts(table).get("Num Samples", samples) == samples else []
+
+
+def _read_span(path: Path, span: Span, at_end: bool, context: ReadContext) -> Iterator[Block]:
+    table = _open(path, context, span)
+    markers, _ = yield from _read_standard(table, MarkerIndex(), context, at_end)
+    _check_counts(table, {"Num SNPs": markers}, context)
+
+
+def _read_file(path: Path, index: MarkerIndex, context: ReadContext) -> Iterator[Block]:
+    table = _open(path, context)
+    header = table.first
     is_matrix = not _is_header(header) and (header.keys[0] == "" or header.keys[0] in _MARKER_KEYS)
-    read_layout = _read_matrix if is_matrix and not _SAMPLE_KEYS.intersection(header.keys) else _read_standard
-    markers, samples = yield from read_layout(table, index, context)
-    _check_counts(table, markers, samples, context)
+    if is_matrix and _SAMPLE_KEYS.isdisjoint(header.keys):
+        markers, samples = yield from _read_matrix(table, index, context)
+    else:
+        markers, samples = yield from _read_standard(table, index, context)
+    _check_counts(table, {"Num SNPs": markers, "Num Samples": samples}, context)
 
 
 def _read_standard(
-    table: TextTable, index: MarkerIndex, context: ReadContext
+    table: TextTable, index: MarkerIndex, context: ReadContext, at_end: bool = True
 ) -> Generator[Block, None, tuple[int, int]]:
     """Returns the numbers of markers and samples."""
     marker_columns = MarkerColumns(table)
@@ -112,7 +146,7 @@ def _read_standard(
         else:
             samples, names = rows.name_codes(sample_column, ids), ids.words
         yield from assembler.add(rows, keys, samples, names, values)
-    yield from assembler.finish()
+    yield from assembler.finish(at_end)
     return assembler.marker_count, max(len(ids), 1)
 
 
@@ -132,7 +166,7 @@ def _read_matrix(table: TextTable, index: MarkerIndex, context: ReadContext) -> 
         raise fields.no_signal(table, cause)
     ids = table.columns[1:]
     if "" in ids:
-        raise table.error("a sample's column has no name", "Fill it in.", table.first.number)
+        raise table.error("a sample's column has no name", "Fill it in.")
     sample, count = Counter(ids).most_common(1)[0]
     if count > 1:
         raise wide.repeated_sample(table, sample)
@@ -143,16 +177,19 @@ def _read_matrix(table: TextTable, index: MarkerIndex, context: ReadContext) -> 
     return markers, len(ids)
 
 
-def _check_counts(table: TextTable, markers: int, samples: int, context: ReadContext) -> None:
+def _stated_counts(table: TextTable) -> dict[str, int]:
     """`Num` counts the export and `Total` the project. `Num Samples` counts all the files of a split export."""
     settings = _settings(table.preamble)
     split = _FILE_OF.fullmatch(settings.get("file", ""))
-    counts = {"Num SNPs": markers} if split and int(split[2]) > 1 else {"Num SNPs": markers, "Num Samples": samples}
-    for name, found in counts.items():
-        stated = settings.get(key(name), "")
-        if re.fullmatch(r"[0-9]{1,12}", stated) and int(stated) != found:
+    names = ["Num SNPs"] if split and int(split[2]) > 1 else ["Num SNPs", "Num Samples"]
+    return {name: int(settings[key(name)]) for name in names if _COUNT.fullmatch(settings.get(key(name), ""))}
+
+
+def _check_counts(table: TextTable, found: dict[str, int], context: ReadContext) -> None:
+    for name, stated in _stated_counts(table).items():
+        if found.get(name, stated) != stated:
             context.warn(
-                f"{table.path}: the header says {name} {stated}, but the rows hold {found}. The rows are used; "
+                f"{table.path}: the header says {name} {stated}, but the rows hold {found[name]}. The rows are used; "
                 "check that the file is complete."
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hapcnp_core.model import Array, Markers
 from hapcnp_io.hooks import MarkerReader, ReadContext, hookimpl
-from hapcnp_io.signal_tables.maps import join_maps, read_places
+from hapcnp_io.signal_tables.markers import read_places
 from hapcnp_io.text import Line, Rows, TextTable, find_line, is_missing, open_table
 from hapcnp_io.text.spelling import plain
 
@@ -27,7 +27,7 @@ def detect(path: Path) -> bool:
 
 
 def read(paths: Sequence[Path], context: ReadContext) -> Markers:
-    return join_maps([(path, _read_file(path, context)) for path in paths])
+    return Markers.concatenate([_read_file(path, context) for path in paths])
 
 
 def _read_file(path: Path, context: ReadContext) -> Markers:

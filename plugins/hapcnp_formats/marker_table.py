@@ -9,7 +9,7 @@ import numpy as np
 
 from hapcnp_core.model import Markers
 from hapcnp_io.hooks import MarkerReader, ReadContext, hookimpl
-from hapcnp_io.signal_tables.maps import join_maps, read_places
+from hapcnp_io.signal_tables.markers import read_places
 from hapcnp_io.text import Line, Rows, TextTable, describe, ending, find_line, is_missing, key, open_table
 from hapcnp_io.text.spelling import parse_grouped, parse_number, plain
 
@@ -56,7 +56,7 @@ def detect(path: Path) -> bool:
 
 
 def read(paths: Sequence[Path], context: ReadContext) -> Markers:
-    return join_maps([(path, _read_file(path, context)) for path in paths])
+    return Markers.concatenate([_read_file(path, context) for path in paths])
 
 
 def _read_file(path: Path, context: ReadContext) -> Markers:
@@ -96,7 +96,7 @@ def _with_pfb(rows: Rows, markers: Markers, context: ReadContext) -> Markers:
         return markers
     pfb = rows.numbers([column])[:, 0]
     if (excluded := pfb < 0).any():
-        context.drop(markers.name[excluded], "excluded by a negative PFB")
+        context.note(f"{rows.table.path}: markers with a negative PFB are given no position, and so are left out.")
     return replace(
         markers,
         chrom=np.where(excluded, "0", markers.chrom),
