@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hapcnp.plots import lrr_scale
 from hapcnp.plots.palette import BAF_LABEL, LRR_LABEL, MOST_COPIES, shorten
 from hapcnp_core.model import Array
 
 MOST_MARKERS = 64
 MOST_VALUES = 2_000_000
-LOWEST_LRR = -6.0
-"""Where there are no copies the LRR has no floor; lower values are drawn here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +27,6 @@ class Clusters:
         values, counts = np.unique(self.copies, return_counts=True)
         return [(int(value), self.copies == value) for value in values[np.argsort(-counts, kind="stable")]]
 
-    def lrr_limits(self) -> tuple[float, float]:
-        known = self.lrr[~np.isnan(self.lrr)]
-        low, high = float(known.min(initial=-0.5)), float(known.max(initial=0.3))
-        return low - 0.05 * (high - low), high + 0.05 * (high - low)
-
 
 def middle_rows(start: int, stop: int, samples: int) -> slice:
     """A region's markers, or as many from its middle as are worth reading."""
@@ -41,14 +35,10 @@ def middle_rows(start: int, stop: int, samples: int) -> slice:
     return slice(first, first + count)
 
 
-def clip_lrr(lrr: Array) -> Array:
-    return np.clip(lrr, LOWEST_LRR, -LOWEST_LRR)
-
-
 def mean_lrr(lrr: Array) -> Array:
     """(samples,): the mean over markers; NaN for a sample with no value."""
     counts = (~np.isnan(lrr)).sum(axis=0)
-    return np.nansum(clip_lrr(lrr), axis=0) / np.where(counts > 0, counts, np.nan)
+    return np.nansum(lrr_scale.clip(lrr), axis=0) / np.where(counts > 0, counts, np.nan)
 
 
 def by_sample(lrr: Array, baf: Array, copies: Array, names: Array) -> Clusters:
@@ -67,5 +57,5 @@ def by_value(lrr: Array, baf: Array, copies: Array) -> Clusters:
     each = np.tile(np.minimum(copies, MOST_COPIES), len(lrr))
     if np.isnan(baf).all():
         order = np.repeat(np.linspace(0, 1, len(lrr)), len(copies))
-        return Clusters(order, clip_lrr(lrr).ravel(), each, "Marker order (no BAF here)", LRR_LABEL)
-    return Clusters(baf.ravel(), clip_lrr(lrr).ravel(), each, BAF_LABEL, LRR_LABEL)
+        return Clusters(order, lrr_scale.clip(lrr).ravel(), each, "Marker order (no BAF here)", LRR_LABEL)
+    return Clusters(baf.ravel(), lrr_scale.clip(lrr).ravel(), each, BAF_LABEL, LRR_LABEL)

@@ -16,7 +16,7 @@ from hapcnp.plots.genome import chromosome_edges
 from hapcnp.plots.palette import UNCALLED
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import Array
-from hapcnp_io import safe_text
+from hapcnp_io import bgzf, safe_text
 from hapcnp_io.store import Store
 from hapcnp_io.text import quoted
 
@@ -45,6 +45,12 @@ class CalledRegion:
     filters: str
     name: str
     genes: tuple[str, ...]
+
+
+def _ends_as_bgzip(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - len(bgzf.END_OF_FILE)))
+        return file.read() == bgzf.END_OF_FILE
 
 
 class CallFolder:
@@ -109,8 +115,9 @@ class CallFolder:
 
     def _open_regions(self, **options: Any) -> VCF:
         path = self.path / "regions.vcf.gz"
-        if not path.is_file():
-            raise HapcnpError("this file is missing", _CALL_AGAIN, path)
+        # Checked here because htslib would print its own complaints, and reads a cut-off file as a shorter one.
+        if not path.is_file() or not _ends_as_bgzip(path):
+            raise HapcnpError("this file is missing or has been changed", _CALL_AGAIN, path)
         return VCF(str(path), lazy=True, **options)
 
     @cached_property

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm, to_rgb
 from matplotlib.figure import Figure
 
 from hapcnp.genes import Gene
-from hapcnp.plots import clusters, palette, style
+from hapcnp.plots import clusters, lrr_scale, palette, style
 from hapcnp.plots.folder import CalledRegion, CallFolder, Place
 from hapcnp.plots.palette import COPY_COLOURS, count_label, shorten
 from hapcnp.plots.tracks import draw_genes
@@ -39,9 +39,10 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
 
     histogram_axes.sharey(samples_axes)
     layers = sorted(by_sample.layers(), key=lambda layer: layer[0])
+    low, high = lrr_scale.to_axis(samples_axes.get_ylim())
     histogram_axes.hist(
         [by_sample.lrr[chosen & ~np.isnan(by_sample.lrr)] for _, chosen in layers],
-        np.linspace(*by_sample.lrr_limits(), 61).tolist(),
+        lrr_scale.from_axis(np.linspace(low, high, 61)).tolist(),
         color=[COPY_COLOURS[each] for each, _ in layers],
         orientation="horizontal",
         histtype="stepfilled",
@@ -99,7 +100,7 @@ def draw_carriers(
     ticks = _evenly(np.arange(len(position)), 7)
     axes.set_xticks(ticks, [f"{position[tick] / 1e6:.3f}" for tick in ticks])
     per_column = "a column a marker" if pooled == 1 else f"a column for every {pooled} markers"
-    axes.set_xlabel(f"Position on {shorten(window.chrom)} (Mb), {per_column}")
+    axes.set_xlabel(f"Position on chromosome {shorten(window.chrom)} (Mb), {per_column}")
     _copies_legend(figure, copies)
     return figure
 
@@ -122,7 +123,8 @@ def _scatter(axes: Axes, points: clusters.Clusters, title: str) -> None:
     for copies, chosen in points.layers():
         colour = COPY_COLOURS[copies]
         axes.scatter(points.x[chosen], points.lrr[chosen], size, colour, alpha=0.75, linewidths=0, rasterized=many)
-    axes.set(title=title, xlabel=points.x_label, ylabel=points.y_label, xlim=(-0.05, 1.05), ylim=points.lrr_limits())
+    axes.set(title=title, xlabel=points.x_label, ylabel=points.y_label, xlim=(-0.05, 1.05))
+    style.set_lrr_axis(axes, lrr_scale.limits(points.lrr))
     axes.grid(axis="y")
 
 

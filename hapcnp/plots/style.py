@@ -8,10 +8,11 @@ from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hapcnp.plots import palette
+from hapcnp.plots import lrr_scale, palette
 from hapcnp_io.checkpoints import whole_file
 
 DPI = 150
@@ -56,6 +57,14 @@ def new_figure(width: float, height: float, title: str) -> Figure:
     figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", fontsize=11)
     return figure
+
+
+def set_lrr_axis(axes: Axes, limits: tuple[float, float]) -> None:
+    axes.set_yscale("function", functions=(lrr_scale.to_axis, lrr_scale.from_axis))
+    axes.set_yticks(*zip(*lrr_scale.ticks(*limits), strict=True))
+    axes.set_ylim(limits)
+    if limits[0] < lrr_scale.KNEE:
+        axes.axhline(lrr_scale.KNEE, color=palette.MUTED, linewidth=0.5, linestyle=":")
 
 
 def dot(colour: str, label: str) -> Line2D:

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from hapcnp.genes import Gene
-from hapcnp.plots import palette, style
-from hapcnp.plots.clusters import clip_lrr
+from hapcnp.plots import lrr_scale, palette, style
 from hapcnp.plots.folder import CallFolder, Place
 from hapcnp.plots.genome import GenomeAxis
 from hapcnp.plots.palette import count_label, shorten
@@ -44,21 +43,22 @@ def draw_signal(
         legend |= _draw_sample(lrr_axes, baf_axes, folder, sample, window, rows, x)
     # One scale for everyone, or a parent's noise would look like the child's deletion.
     lrr_panels = axes[0 : 2 * len(samples) : 2]
-    low = min(-1.2, *(panel.dataLim.y0 for panel in lrr_panels)) - 0.15
-    high = max(0.9, *(panel.dataLim.y1 for panel in lrr_panels))
+    extremes = np.array([(-1.0, 0.7), *(panel.dataLim.intervaly for panel in lrr_panels)])
     for panel in lrr_panels:
-        panel.set_ylim(low, high + 0.16 * (high - low))
+        style.set_lrr_axis(panel, lrr_scale.limits(extremes, headroom=0.2))
 
     if genome:
         _chromosome_axis(axes, genome)
     elif window:
         margin = max(0.015 * (window.last - window.first), 100)
         axes[-1].set(xlim=((window.first - margin) / 1e6, (window.last + margin) / 1e6))
-        axes[-1].set_xlabel(f"Position on {shorten(window.chrom)} (Mb)")
+        axes[-1].set_xlabel(f"Position on chromosome {shorten(window.chrom)} (Mb)")
     if genes is not None:
         draw_genes(axes[-1], [(gene.first / 1e6, gene.last / 1e6, gene.name) for gene in genes])
     figure.align_ylabels()
-    style.add_legend(figure, [style.dot(palette.COPY_COLOURS[2], "no call"), *(legend[key] for key in sorted(legend))])
+    style.add_legend(
+        figure, [style.dot(palette.COPY_COLOURS[2], "expected copies"), *(legend[key] for key in sorted(legend))]
+    )
     return figure
 
 
@@ -67,7 +67,7 @@ def _draw_sample(
 ) -> dict[str, Artist]:
     """Returns the legend's entries for what it drew. `x` has a value for every marker of the store."""
     lrr, baf = (values[:, 0] for values in folder.signal(rows, np.array([sample])))
-    lrr, shown = clip_lrr(lrr), x[rows]
+    lrr, shown = lrr_scale.clip(lrr), x[rows]
     size = float(np.interp(np.log10(max(len(lrr), 1)), [2, 3, 5], [5, 3, 1]))
     dots = {"marker": "o", "linestyle": "", "markeredgewidth": 0, "rasterized": len(lrr) > style.MOST_VECTOR_POINTS}
 

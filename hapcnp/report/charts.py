@@ -3,7 +3,7 @@
 import numpy as np
 from markupsafe import Markup
 
-from hapcnp.plots import palette
+from hapcnp.plots import lrr_scale, palette
 from hapcnp.plots.clusters import Clusters
 from hapcnp.plots.genome import GenomeAxis
 from hapcnp.plots.palette import shorten
@@ -95,11 +95,16 @@ def genome_chart(calls: Calls, is_gain: Array) -> Markup:
 
 
 def cluster_chart(clusters: Clusters) -> Markup:
-    chart = Chart(500, 310, (-0.04, 1.04), clusters.lrr_limits(), top=30)
-    chart.axes(clusters.x_label, clusters.y_label, round_ticks(0, 1, 5), round_ticks(*chart.y_limits, 7))
+    limits = lrr_scale.limits(clusters.lrr)
+    low, high = lrr_scale.to_axis(limits)
+    chart = Chart(500, 310, (-0.04, 1.04), (low, high), top=30)
+    y_ticks = [(float(lrr_scale.to_axis(value)), label) for value, label in lrr_scale.ticks(*limits)]
+    chart.axes(clusters.x_label, clusters.y_label, round_ticks(0, 1, 5), y_ticks)
     layers = clusters.layers()
     size = 4 if len(clusters.x) > 2000 else 6
     for copies, chosen in layers:
-        chart.dots(clusters.x[chosen], clusters.lrr[chosen], palette.COPY_COLOURS[copies], size, 0.85)
+        chart.dots(
+            clusters.x[chosen], lrr_scale.to_axis(clusters.lrr[chosen]), palette.COPY_COLOURS[copies], size, 0.85
+        )
     chart.legend([(palette.COPY_COLOURS[each], palette.copy_label(each)) for each in sorted(dict(layers))])
     return Markup(chart.svg("LRR against BAF, coloured by the copies called"))

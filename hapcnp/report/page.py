@@ -26,6 +26,7 @@ def write_report(calls: Calls, path: Path) -> None:
         found=summary.find_totals(calls, is_gain),
         attention=summary.find_attention(calls),
         flagged=summary.flagged_samples(calls, call_counts),
+        reasons=summary.explain_reasons(calls),
         quality_charts=charts.quality_charts(calls, call_counts),
         most_named=charts.MOST_NAMED,
         genome=charts.genome_chart(calls, is_gain),

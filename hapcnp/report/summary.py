@@ -15,6 +15,18 @@ from hapcnp_io.datasets import Calls
 MOST_FLAGGED = 1000
 MOST_WARNINGS = 30
 
+_QC_REASONS = {
+    "lrr_sd": "the LRR is noisy",
+    "wave": "the LRR drifts along the chromosomes",
+    "outlier_rate": "many LRR values are strays",
+    "baf_sd": "the heterozygotes' BAF is noisy",
+    "baf_drift": "much of the BAF lies between the clusters",
+    "missing_rate": "many values are missing",
+    "mixed": "the DNA looks like that of more than one person",
+    "sex_mismatch": "the signal contradicts the recorded sex",
+    "calls": "far more calls than other samples have",
+}
+
 
 @dataclass(frozen=True)
 class Totals:
@@ -105,6 +117,12 @@ def flagged_samples(calls: Calls, call_counts: Array) -> list[FlaggedSample]:
         )
         for sample in flagged[:MOST_FLAGGED]
     ]
+
+
+def explain_reasons(calls: Calls) -> dict[str, str]:
+    """The meaning of each reason for which some sample is flagged."""
+    given = {reason for reasons in calls.qc.reasons for reason in reasons}
+    return {reason: meaning for reason, meaning in _QC_REASONS.items() if reason in given}
 
 
 def describe_run(calls: Calls) -> dict[str, str]:
