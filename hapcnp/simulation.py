@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import FEMALE, MALE, REF_IS_B, Array, Block
+from hapcnp_core.model import FEMALE, MALE, REF_IS_B, Array, Block, Markers
 from hapcnp_core.simulation import Polymorphism, SimulatedCohort
 from hapcnp_io.table_output import write_table
 
@@ -14,7 +14,7 @@ MOST_VALUES = 50_000_000
 """A cohort is made whole in memory."""
 TRAIT_EFFECT = 0.8
 """The rise in the trait for each deleted chromosome, in standard deviations of the rest of it."""
-_ROWS_AT_ONCE_VALUES = 1_000_000
+_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,12 @@ def write_simulation(cohort: SimulatedCohort, folder: Path, seed: int) -> Simula
         trait += TRAIT_EFFECT * causal.dosage
 
     write_full_table(cohort.block(), folder / "export.txt")
+    write_table(folder / "markers.tsv", _marker_columns(cohort.markers))
     write_table(folder / "samples.tsv", _sample_columns(cohort))
     write_table(folder / "trait.tsv", {"#IID": cohort.samples.id, "trait": (f"{value:.4f}" for value in trait)})
     write_table(folder / "truth.bed", _segment_columns(cohort))
     write_table(folder / "truth_regions.tsv", _region_columns(cohort, causal))
-    names = ["export.txt", "samples.tsv", "trait.tsv", "truth.bed", "truth_regions.tsv"]
+    names = ["export.txt", "markers.tsv", "samples.tsv", "trait.tsv", "truth.bed", "truth_regions.tsv"]
     if cohort.reference:
         write_phased_vcf(cohort.reference, folder / "reference.vcf")
         names.append("reference.vcf")
@@ -63,7 +64,7 @@ def write_full_table(block: Block, path: Path) -> None:
 
     assert block.lrr is not None and block.baf is not None
     titles = [f"{id}.{field}" for id in block.samples.id for field in ("Log R Ratio", "B Allele Freq")]
-    step = max(1, _ROWS_AT_ONCE_VALUES // len(block.samples))
+    step = max(1, _VALUES_AT_ONCE // len(block.samples))
     with path.open("wb") as file:
         file.write("\t".join(["Name", "Chr", "Position", *titles]).encode() + b"\n")
         for start in range(0, len(block.markers), step):
@@ -94,6 +95,11 @@ def write_phased_vcf(block: Block, path: Path) -> None:
             is_alt = block.genotypes[row] ^ b_is_ref[row]
             file.write(f"{chrom}\t{position}\t{name}\t{refs[row]}\t{alts[row]}\t.\tPASS\t.\tGT".encode())
             file.write(cells[is_alt[:, 0], is_alt[:, 1]].tobytes() + b"\n")
+
+
+def _marker_columns(markers: Markers) -> dict[str, Array]:
+    places = {"name": markers.name, "chrom": markers.chrom, "position": markers.position}
+    return places | {"allele_a": markers.allele_a, "allele_b": markers.allele_b}
 
 
 def _sample_columns(cohort: SimulatedCohort) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """Puts a cohort together: an array, people, their haplotypes and events, and the signal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,21 @@ class SimulatedCohort:
     def expected(self) -> Array:
         """int8 (markers, samples): the copies of a person with no event."""
         return expected_copies(self.linkage, self.samples.sex)
+
+    def people(self, start: int, stop: int) -> "SimulatedCohort":
+        """Some of the samples, as a cohort of their own from the same population."""
+        columns = slice(start, stop)
+        segments = self.segments.take((self.segments.sample >= start) & (self.segments.sample < stop))
+        return replace(
+            self,
+            samples=self.samples.take(columns),
+            lrr=self.lrr[:, columns],
+            baf=self.baf[:, columns],
+            haplotypes=self.haplotypes[:, columns],
+            copies=self.copies[:, columns],
+            polymorphisms=[replace(event, carried=event.carried[columns]) for event in self.polymorphisms],
+            segments=replace(segments, sample=segments.sample - start),
+        )
 
     def block(self) -> Block:
         """The signal, as a reader would yield it."""
@@ -126,7 +141,7 @@ def simulate_cohort(
     children = np.arange(trios) * 3 + 2
     free = _between(room, places)
     events.add_private(event_rng, copies, free, np.setdiff1d(np.arange(samples), children), private_rate)
-    for child in children:
+    for child in children.tolist():
         for run, kind in zip(room, kinds, strict=True):
             _inherit(people_rng, (haplotypes, copies), slice(run.start, run.stop), kind, child, people.sex[child])
     events.add_private(event_rng, copies, free, children, private_rate * DE_NOVO_SHARE)

@@ -21,7 +21,9 @@ def test_noise_leaves_the_truth_as_it_was():
     np.testing.assert_array_equal(simulate_cohort(20, 300).copies, simulate_cohort(20, 300, noise=2).copies)
 
 
-def test_segments_are_the_unexpected_copies(cohort):
+@pytest.mark.parametrize("columns", [(0, 300), (100, 180)])
+def test_segments_are_the_unexpected_copies(cohort, columns):
+    cohort = cohort.people(*columns)
     rebuilt, segments = cohort.expected, cohort.segments
     for sample, start, stop, copies in zip(
         segments.sample, segments.start, segments.stop, segments.copies, strict=True
