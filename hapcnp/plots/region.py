@@ -37,7 +37,6 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
     _scatter(values_axes, clusters.by_value(lrr, baf, copies), f"{which} in every sample")
     _scatter(samples_axes, by_sample, "A point a sample")
 
-    histogram_axes.sharey(samples_axes)
     layers = sorted(by_sample.layers(), key=lambda layer: layer[0])
     low, high = lrr_scale.to_axis(samples_axes.get_ylim())
     histogram_axes.hist(
@@ -48,6 +47,7 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
         histtype="stepfilled",
         stacked=True,
     )
+    style.set_lrr_axis(histogram_axes, samples_axes.get_ylim())
     histogram_axes.set_xlabel("Samples (count)")
     histogram_axes.locator_params(axis="x", integer=True, nbins=3)
     histogram_axes.tick_params(labelleft=False)
