@@ -10,6 +10,7 @@ import numpy as np
 
 from hapcnp_core.genotype_clusters import NO_CALL, Layout, fill_calls, fit_centres, fit_layout, row_medians
 from hapcnp_core.model import FEMALE, MALE, UNKNOWN_SEX, Array
+from hapcnp_core.ploidy import Linkage, expected_copies
 
 FEWEST_SAMPLES = 3
 """With fewer, a baseline learnt from the cohort is little more than each sample's own signal."""
@@ -102,6 +103,13 @@ def sex_from_x(intensities: Array, layout: Layout, genotypes: Array | None = Non
     # Arrays differ in heterozygosity, so the line is drawn from the cohort's most heterozygous samples.
     line = max(0.05, np.quantile(rate, 0.95) / 3)
     return np.where(called < 30, UNKNOWN_SEX, np.where(rate > line, FEMALE, MALE)).astype(np.int8)
+
+
+def baseline_copies(linkage: Array, sex: Array) -> Array:
+    """int8 (markers, samples): the `expected` of `derive_signal`. Only on sex chromosomes do samples differ."""
+    sex_linked = np.isin(linkage, (Linkage.X, Linkage.Y, Linkage.Z, Linkage.W))[:, None]
+    copies = np.where(sex == UNKNOWN_SEX, np.int8(-1), expected_copies(linkage, sex))
+    return np.where(sex_linked, copies, np.int8(2))
 
 
 def _calls(genotypes: Array | None, shape: tuple[int, ...]) -> Array:

@@ -142,7 +142,7 @@ def _place_marker(markers: Markers, row: int, genome: Genome, contig: str | None
     known = a != b and bool(_BASES.fullmatch(a) and _BASES.fullmatch(b))
     fits = [side for side, allele in ((REF_IS_A, a), (REF_IS_B, b)) if known and here.startswith(allele)]
     # An A/T or C/G SNP fits on the wrong strand too, and only its flank can tell.
-    settled = len(fits) == 1 and len(a) == len(b) and a != reverse_complement(b)
+    settled = stated in fits or (len(fits) == 1 and len(a) == len(b) and a != reverse_complement(b))
     flank = None if settled else parse_flank(markers.flank[row], a)
     if flank:
         first = max(start - flank.reach, 0)

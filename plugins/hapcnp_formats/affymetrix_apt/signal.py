@@ -7,9 +7,9 @@ import numpy as np
 
 from hapcnp_core.calling.chromosomes import marker_linkage, name_chromosomes
 from hapcnp_core.genotype_clusters import Layout
-from hapcnp_core.intensities import FEWEST_SAMPLES, derive_signal, learn_layout, sex_from_x
+from hapcnp_core.intensities import FEWEST_SAMPLES, baseline_copies, derive_signal, learn_layout, sex_from_x
 from hapcnp_core.model import UNKNOWN_SEX, Array, Block, Markers
-from hapcnp_core.ploidy import Linkage, expected_copies
+from hapcnp_core.ploidy import Linkage
 from hapcnp_formats.affymetrix_apt.batches import Batch
 from hapcnp_formats.affymetrix_apt.models import read_centres
 from hapcnp_formats.affymetrix_apt.row_source import CHUNK_BYTES
@@ -63,7 +63,7 @@ def read_signal(batch: Batch, context: ReadContext) -> Iterator[Block]:
             block.intensities,
             layout,
             genotypes=run.sure_genotypes,
-            expected=None if sex is None else _expected(linkage[run.rows], sex),
+            expected=None if sex is None else baseline_copies(linkage[run.rows], sex),
             intensity_only=block.markers.intensity_only,
             centres=None if centres is None else centres[run.rows],
         )
@@ -135,8 +135,3 @@ def _sex(summary: Summary, linkage: Array, layout: Layout, context: ReadContext)
         _, intensities, genotypes = _pilot(summary, on_x)
         sex = np.where(sex == UNKNOWN_SEX, sex_from_x(intensities, layout, genotypes), sex)
     return sex
-
-
-def _expected(linkage: Array, sex: Array) -> Array:
-    unsure = (linkage != Linkage.AUTOSOME)[:, None] & (sex == UNKNOWN_SEX)
-    return np.where(unsure, -1, expected_copies(linkage, sex))
