@@ -23,4 +23,9 @@ def vector_kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """A scalar helper of vector kernels: a call left in a loop would keep it out of the vector lanes."""
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", fastmath=_VECTOR_MATH)(function))
+    return cast(F, numba.njit(inline="always", error_model="numpy", fastmath=_VECTOR_MATH)(function))
+
+
+def helper(function: F) -> F:
+    """A part of a `kernel`, compiled with it and cached with it."""
+    return cast(F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function))
