@@ -21,6 +21,7 @@ Columns = Sequence[int] | Array
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _ROUNDED = re.compile(r"[0-9][.,]([0-9]+)e\+?([0-9]{1,2})")
+_DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 _ONLY_COLUMN = np.zeros(1, np.int64)
 _LARGEST_WHOLE = 2**53
 
@@ -136,7 +137,7 @@ class Rows:
         columns = np.array([column], np.int64)
         values, marks, seen = self._parse(columns)
         if seen:
-            grouped = any(_is_surely_grouped(word) for word in set(self.take(marks[:, 0] != 0).text(column)))
+            grouped = self.take(marks[:, 0] != 0)._has_thousands(column)
             self._reparse(columns, values, marks != 0, lambda word: self._whole(word, grouped), "a whole number")
             if missing is not None:
                 values[np.isnan(values)] = missing
@@ -148,6 +149,18 @@ class Rows:
     def positions(self, column: int) -> Array:
         """int64 (rows,); 0 where unknown, which some programs write as a negative number."""
         return np.maximum(self.integers(column), 0)
+
+    def _has_thousands(self, column: int) -> bool:
+        """`38.411` can only be 38411 among whole numbers, but `38.000` may be 38."""
+        words = self.text(column)
+        doubtful = {word for word in set(words) if _DOUBTFUL.fullmatch(word)}
+        others = set(words) - doubtful
+        if any(spelling.parse_grouped(word) for word in others):
+            return True
+        if doubtful and not any(word.endswith((".000", ",000")) for word in others):
+            row = next(row for row, word in enumerate(words) if word in doubtful)
+            raise self.refuse(row, column, "clearly thousands or decimals", "Write whole numbers in digits alone.")
+        return False
 
     def _parse(self, columns: Array) -> tuple[Array, Array, int]:
         from hapcnp_io.text import kernels
@@ -183,8 +196,3 @@ class Rows:
             message = f"{self.table.path}: a spreadsheet may have rounded whole numbers such as {quoted(word)}."
             self.table.warn_once("rounded", message)
         return value if value is None or np.isnan(value) or value.is_integer() else None
-
-
-def _is_surely_grouped(word: str) -> bool:
-    """`38.411` can only be 38411 in a column of whole numbers, but `38.000` may be 38."""
-    return spelling.parse_grouped(word) is not None and re.fullmatch(r"[0-9]+[.,]000", word) is None

@@ -13,7 +13,7 @@ _INFINITY = re.compile(r"([+-]?)(inf|infinity|infini|infinito|unendlich|∞)")
 _SPREADSHEET_ERRORS = {"#div/0!", "#name?", "#num!", "#ref!", "#value!", "#null!"}
 _DECIMAL = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[0-9]{1,3}([.,' ])[0-9]{3}(\1[0-9]{3})*")
-_WHOLE_DECIMAL = re.compile(r"([0-9]+)[.,]0+")
+_AS_DECIMAL = re.compile(r"[0-9]+[.,]0+|[0-9]([.,][0-9]+)?[eE]\+0[0-2]")
 _SEXES = {
     **dict.fromkeys(("1", "m", "male", "man", "xy"), MALE),
     **dict.fromkeys(("2", "f", "female", "woman", "xx"), FEMALE),
@@ -60,8 +60,8 @@ def parse_grouped(text: str) -> int | None:
 
 def parse_chromosome(text: str) -> str:
     """The name as written, but "" where it is missing and `7` for a data frame's `7.0`."""
-    if match := _WHOLE_DECIMAL.fullmatch(text):
-        return match[1]
+    if _AS_DECIMAL.fullmatch(text) and (number := float(text.replace(",", "."))).is_integer():
+        return str(int(number))
     return "" if is_missing(text) else unicodedata.normalize("NFKC", text)
 
 

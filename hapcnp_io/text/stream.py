@@ -34,6 +34,8 @@ _NOT_TEXT = {
     b"BPM\x01": ("a binary Illumina manifest", "Give the CSV manifest of the same array."),
 }
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r"))
+# Latin-1 supplies the five bytes that Windows-1252 lacks, so that different names stay different.
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _COMPRESSED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz")
 _FIRST_READ = 4096
 _LARGEST_READ = 16 << 20
@@ -58,8 +60,7 @@ def decode(raw: bytes) -> tuple[str, bool]:
     try:
         return unicodedata.normalize("NFC", raw.decode()), False
     except UnicodeDecodeError:
-        # Latin-1 keeps the five bytes that Windows-1252 lacks, so that different names stay different.
-        return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in raw), True
+        return unicodedata.normalize("NFC", raw.decode(errors="surrogateescape").translate(_STRAY_BYTES)), True
 
 
 def guessed_encoding(path: Path, line: int) -> str:

@@ -15,6 +15,8 @@ from hapcnp_io.text.stream import Span, TextStream, Warn, count_lines, decode, g
 
 CHUNK_BYTES = 1 << 19
 
+_TOTALS = ("total", "totals", "grand total")
+
 
 class TextTable:
     """The rows below a line of column names, or from the first row of a file that has none. Holds no open file."""
@@ -98,6 +100,8 @@ class TextTable:
         found = False
         for rows in self._chunks(size or CHUNK_BYTES):
             found = True
+            if (label := rows.cell(-1, 0)).lower() in _TOTALS:
+                raise rows.error(-1, f"the row {quoted(label)} holds totals, not data", "Remove it.")
             yield rows
         if not found:
             cause = "there are no data rows below the column names"
@@ -162,7 +166,8 @@ class TextTable:
 
         shown = quoted(decode(text.splitlines()[0])[0])
         width = len(self.columns)
-        counts = f"the row {shown} has {fields:,} fields, but line {self.first.number} has {width:,}"
+        expected = f"line {self.first.number} has {len(self.first.fields):,}"
+        counts = f"the row {shown} has {fields:,} field{'' if fields == 1 else 's'}, but {expected}"
         if status == kernels.SECTION:
             cause, remedy = f"a new section, {shown}, starts among the rows", "Give joined exports as separate files."
         elif status != kernels.WRONG_COUNT:

@@ -140,8 +140,10 @@ def _aliases(rows: Rows) -> list[Array]:
 def _choose_ids(rows: Rows, aliases: list[Array], context: ReadContext) -> Array:
     cohort = set() if context.samples is None else set(context.samples.id)
     ids = max(aliases, key=lambda alias: (len(cohort.intersection(alias)), any(alias)))
-    if (empty := ids == "").any():
-        raise rows.error(int(empty.argmax()), "the sample's id is empty", "Fill it in, or remove the row.")
+    if (empty := (ids == "") | (ids == "-")).any():
+        raise rows.error(
+            int(empty.argmax()), "the sample's id is empty", "Fill it in, or remove the row if it holds units or notes."
+        )
     return ids
 
 
