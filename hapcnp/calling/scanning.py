@@ -1,5 +1,6 @@
 """The survey's reading of the store: a group of samples at a time, down the whole genome in tiles."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -20,6 +21,7 @@ from hapcnp_io.datasets import Cohort
 GROUP_SAMPLES = 512
 TILE_MARKERS = 4096
 _PSEUDOAUTOSOMAL_SAMPLES = 200
+_ARRAY_IN_BATCH = re.compile(r"(?:^|/)array(\d+)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +97,16 @@ def scan_samples(cohort: Cohort, plan: ScanPlan, columns: slice) -> Scan:
 
     stretches = Stretches.concatenate(long_stretches)
     return Scan(
-        *measure_samples(kept_lrr, kept_baf, plan.thinning),
+        *measure_samples(kept_lrr, kept_baf, _arrays(cohort.samples.batch[columns]), plan.thinning),
         fingerprints(kept_baf[plan.fingerprint_markers]),
         replace(stretches, sample=stretches.sample + columns.start),
         run_lengths,
     )
+
+
+def _arrays(batches: Array) -> Array:
+    """In a cohort of several arrays, the store ends each sample's batch with the number of its array."""
+    return np.array([int(found[1]) if (found := _ARRAY_IN_BATCH.search(batch)) else 0 for batch in batches])
 
 
 def find_pseudoautosomal(cohort: Cohort, chromosome: Chromosome, single: Array) -> Array:

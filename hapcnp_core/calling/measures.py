@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hapcnp_core.calling.missingness import missing_rate
 from hapcnp_core.calling.thinning import WINDOW, Thinning
 from hapcnp_core.jit import vector_kernel
 from hapcnp_core.model import Array, Table
@@ -141,8 +142,8 @@ def transpose_bounded(lrr: Array) -> Array:
     return result
 
 
-def measure_samples(lrr: Array, baf: Array, thinning: Thinning) -> tuple[Measures, Profiles]:
-    """Measure a group of samples. `baf` must be NaN at intensity-only probes."""
+def measure_samples(lrr: Array, baf: Array, array: Array, thinning: Thinning) -> tuple[Measures, Profiles]:
+    """Measure a group of samples. `baf` must be NaN at intensity-only probes; `array` labels each sample's."""
     by_sample = transpose_bounded(lrr)
     sections = [section for chromosome in thinning.sections for section in chromosome]
     levels = np.stack([_level(by_sample[:, section]) for section in sections], axis=1)
@@ -183,7 +184,7 @@ def measure_samples(lrr: Array, baf: Array, thinning: Thinning) -> tuple[Measure
         np.where(enough, baf_sd, np.nan),
         _ratio(total[DRIFTED], total[OBSERVED]),
         _ratio(total[HETEROZYGOUS], total[OBSERVED]),
-        _missing_rate(np.isnan(lrr)[thinning.baseline]),
+        missing_rate(np.isnan(lrr)[thinning.baseline], array),
         *_mixture(total),
         _ratio(total[Y], total[PAIRED]),
     )
@@ -281,23 +282,3 @@ def _mixture(sums: Array) -> tuple[Array, Array]:
     xx = np.where(xx > 1, xx, 0)
     slope = _ratio(xy, xx)
     return slope, np.sqrt(_ratio(np.maximum(yy - slope * xy, 0), xx * count))
-
-
-def _missing_rate(missing: Array) -> Array:
-    """Leave out the markers that a sample's array lacks: those missing in every sample with much the same gaps."""
-    markers, samples = missing.shape
-    absent = np.full(samples, missing.all(axis=1).sum() if samples > 1 else 0)
-    gaps = missing.view(np.uint8).sum(axis=0, dtype=np.int32)
-    gappy = np.flatnonzero((gaps - absent > 0.005 * markers) & (gaps < markers))
-    if len(gappy) > 1:
-        pattern = np.ascontiguousarray(missing[:, gappy].T)
-        glimpse = pattern[:, :: max(markers // 2048, 1)].astype(np.float32)
-        # `within[i, j]`: nearly all of j's gaps are also i's, so j may be a better scan on i's array.
-        within = glimpse @ glimpse.T >= 0.9 * glimpse.sum(axis=1)
-        alike = within & within.T
-        shared = [alike[i].sum() > 1 for i in range(len(gappy))]
-        lacking = np.zeros(len(gappy), np.int64)
-        for i in np.flatnonzero(shared):
-            lacking[i] = pattern[np.flatnonzero(alike[i])[:8]].all(axis=0).sum()
-        absent[gappy] = np.maximum(absent[gappy], np.minimum((within * lacking).max(axis=1), gaps[gappy]))
-    return np.where(gaps == markers, 1, _ratio(gaps - absent, markers - absent)).astype(np.float32)

@@ -62,6 +62,13 @@ def test_markers_that_an_array_lacks_are_not_missing():
     assert np.delete(result.qc.measures["missing_rate"], 35).max() < 0.01
 
 
+def test_the_only_sample_of_an_array_is_not_flagged():
+    cohort = simulate(10)
+    cohort.samples.batch[:] = ["plate1/array1"] * 9 + ["plate1/array2"]
+    cohort.lrr[::2, 9] = cohort.baf[::2, 9] = np.nan
+    assert flagged(survey(cohort)) == {}
+
+
 def test_a_large_cnv_moves_neither_centre_nor_noise():
     cohort = simulate(chromosomes=["1"], artefacts=0)
     set_copies(cohort, 0, slice(0, 1100), 1, 0)
