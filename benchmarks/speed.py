@@ -1,0 +1,240 @@
+"""Time the whole of `hapcnp call` beside PennCNV and `bcftools cnv`, and print the figures as Markdown.
+
+    python benchmarks/speed.py WORK --penncnv FOLDER [--only peers threads sizes trio start] [--scale 0.1]
+
+Seconds do not carry from one machine to another, so each ratio comes from this one run. Use an idle machine. Cohorts
+are simulated into WORK once and reused; at full size they and the calls need about 10 GB.
+"""
+
+import argparse
+import gzip
+import json
+import os
+import platform
+import shutil
+import statistics
+import sys
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from peers import MOST_BCFTOOLS_SAMPLES, MOST_PENNCNV_SAMPLES, Cost, PennCnv, bcftools_cpu_seconds, measure
+
+HAPCNP = sys.executable, "-m", "hapcnp"
+STUDY = 1000, 54_000
+SIZES = (1000, 5400), (10_000, 5400), STUDY, (200, 700_000)
+TRIO = "father", "mother", "offspring"
+
+
+@dataclass(frozen=True)
+class Cohort:
+    folder: Path
+    samples: int
+    markers: int
+
+    @property
+    def vcf(self) -> Path:
+        return self.folder / "cohort.vcf.gz"
+
+    def __str__(self) -> str:
+        return f"{self.samples:,} × {self.markers:,}"
+
+    def each(self, seconds: float) -> float:
+        """Nanoseconds a value, which is one marker in one sample."""
+        return seconds * 1e9 / (self.samples * self.markers)
+
+
+@dataclass(frozen=True)
+class Bench:
+    work: Path
+    shared: Path
+    penncnv: PennCnv | None
+    scale: float
+    repeats: int
+
+    def scaled(self, samples: int, markers: int) -> tuple[int, int]:
+        return max(3, round(samples * self.scale)), max(500, round(markers * self.scale))
+
+    def cohort(self, samples: int, markers: int, *also: str) -> Cohort:
+        """The `field` scenario, as VCF and in the other forms named."""
+        folder = self.work / "-".join(["field", f"{samples}x{markers}", *also])
+        if not folder.exists():
+            unfinished = folder.with_suffix(".part")
+            size = "--samples", samples, "--markers", markers
+            measure(sys.executable, self.shared / "judge/simulate.py", "field", unfinished, *size, "--also", *also)
+            unfinished.rename(folder)
+        return Cohort(folder, samples, markers)
+
+    def call(self, *inputs: Path, threads: int = 1) -> tuple[Cost, dict[str, float]]:
+        """The median run by CPU time, and the CPU seconds of its stages."""
+        out, runs = self.work / "calls", []
+        for _ in range(self.repeats):
+            # A folder that holds finished work would be resumed, not timed.
+            shutil.rmtree(out, ignore_errors=True)
+            cost = measure(*HAPCNP, "call", *inputs, "-o", out, "--threads", threads)
+            stages = json.loads((out / "run.json").read_text())["stages"]
+            runs.append((cost, {name: stage["cpu_seconds"] for name, stage in stages.items()}))
+        return sorted(runs, key=lambda run: run[0].cpu_seconds)[len(runs) // 2]
+
+    def compile_kernels(self) -> None:
+        small = self.cohort(200, 1000, "report")
+        for source in small.vcf, small.folder / "FinalReport.txt":
+            self.call(source)
+
+
+def table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    header = list(header)
+    lines = [header, ["---"] * len(header), *rows]
+    print(f"\n## {title}\n", *(f"| {' | '.join(map(str, line))} |" for line in lines), sep="\n", flush=True)
+
+
+def against_peers(bench: Bench) -> None:
+    study = bench.cohort(*bench.scaled(*STUDY), "report")
+    few = bench.cohort(min(study.samples, MOST_PENNCNV_SAMPLES), study.markers, "penncnv")
+    report, report_stages = bench.call(study.folder / "FinalReport.txt")
+    vcf, vcf_stages = bench.call(study.vcf)
+    signal, penncnv = few.folder / "penncnv", None
+    if bench.penncnv:
+        files = sorted(signal.glob("*.txt"))
+        penncnv = bench.penncnv.cpu_seconds(files, signal / "cohort.pfb", study.samples, bench.work)
+    seconds = {
+        "hapcnp, from VCF": vcf.cpu_seconds,
+        "hapcnp, from a Final Report": report.cpu_seconds,
+        f"PennCNV, scaled from {few.samples} samples": penncnv,
+        f"`bcftools cnv`, scaled from {min(few.samples, MOST_BCFTOOLS_SAMPLES)}": bcftools_cpu_seconds(
+            few.vcf, study.samples, bench.work
+        ),
+    }
+    rows = [
+        (name, f"{cpu:.1f}", f"{study.each(cpu):,.0f}", f"{penncnv / cpu:.1f}" if penncnv else "")
+        if cpu
+        else (name, "not found", "", "")
+        for name, cpu in seconds.items()
+    ]
+    table(f"{study}, one thread", ["Program", "CPU seconds", "ns a value", "Times as fast as PennCNV"], rows)
+
+    for cost, stages in (vcf, vcf_stages), (report, report_stages):
+        stages["outside the stages"] = cost.cpu_seconds - sum(stages.values())
+    by_stage = [
+        (name, *(f"{study.each(stages.get(name, 0)):.1f}" for stages in (vcf_stages, report_stages)))
+        for name in vcf_stages | report_stages
+    ]
+    table("Stages, in CPU ns a value", ["Stage", "From VCF", "From a Final Report"], by_stage)
+    floors = limits(study.vcf, bench.work / "calls/markers.vcf.gz")
+    table("Libraries alone", ["Work", "CPU ns a value"], [(job, f"{study.each(cpu):.1f}") for job, cpu in floors])
+
+
+def limits(source: Path, written: Path) -> Iterable[tuple[str, float]]:
+    """CPU seconds of the library work that reading and writing are to be compared with."""
+    from cyvcf2 import VCF
+    from isal import igzip
+
+    from hapcnp_io import bgzf
+
+    started = time.process_time()
+    with igzip.open(source) as file:
+        while file.read(1 << 20):
+            pass
+    yield "Inflating the input VCF (ISA-L)", time.process_time() - started
+
+    started = time.process_time()
+    for record in VCF(str(source)):
+        record.format("LRR")
+        record.format("BAF")
+    yield "Reading its LRR and BAF with cyvcf2", time.process_time() - started
+
+    seconds = 0.0
+    with igzip.open(written) as file:
+        while text := file.read(1 << 20):
+            started = time.process_time()
+            bgzf.compress(text)
+            seconds += time.process_time() - started
+    yield "Deflating the text of markers.vcf.gz (ISA-L)", seconds
+
+
+def by_threads(bench: Bench) -> None:
+    study = bench.cohort(*bench.scaled(*STUDY), "report")
+    costs = {threads: bench.call(study.vcf, threads=threads)[0] for threads in (1, 2)}
+    rows = [
+        (
+            threads,
+            f"{run.wall_seconds:.1f}",
+            f"{run.cpu_seconds:.1f}",
+            f"{costs[1].wall_seconds / run.wall_seconds:.2f}",
+        )
+        for threads, run in costs.items()
+    ]
+    table(f"Threads, at {study}", ["Threads", "Wall seconds", "CPU seconds", "Speed-up"], rows)
+
+
+def by_size(bench: Bench) -> None:
+    cohorts = [bench.cohort(*bench.scaled(*size), *["report"] * (size == STUDY)) for size in SIZES]
+    inputs = [(cohort, "VCF", cohort.vcf) for cohort in cohorts]
+    study = cohorts[SIZES.index(STUDY)]
+    inputs.append((study, "Final Report", study.folder / "FinalReport.txt"))
+    rows, first = [], None
+    for cohort, form, source in inputs:
+        cost, _ = bench.call(source, threads=2)
+        each = cohort.each(cost.cpu_seconds)
+        first = first or each
+        disk = sum(file.stat().st_size for file in (bench.work / "calls").rglob("*") if file.is_file())
+        disk_each = disk / (cohort.samples * cohort.markers)
+        rows.append(
+            (cohort, form, f"{each:,.0f}", f"{each / first:.2f}", f"{cost.peak_bytes / 1e6:,.0f}", f"{disk_each:.1f}")
+        )
+    header = "Samples × markers", "Input", "CPU ns a value", "Against the first", "Peak MB", "Bytes written a value"
+    table("Sizes, on two threads", header, rows)
+
+
+def real_trio(bench: Bench) -> None:
+    names = [f"{member}.txt" for member in TRIO] + ["example.pfb"]
+    for name in names:
+        (bench.work / name).write_bytes(gzip.decompress((bench.shared / f"data/cohorts/trio/{name}.gz").read_bytes()))
+    *files, pfb = (bench.work / name for name in names)
+    bench.call(*files)  # A cohort this small may use kernels of its own.
+    costs = {"hapcnp, with X": bench.call(*files)[0]}
+    if bench.penncnv:
+        out = bench.work / "trio.rawcnv"
+        costs["PennCNV, autosomes"] = bench.penncnv.call(files, pfb, out)
+        costs["PennCNV, its second run for X"] = bench.penncnv.call(files, pfb, out, "-chrx")
+    rows = [(name, f"{cost.cpu_seconds:.2f}", f"{cost.wall_seconds:.2f}") for name, cost in costs.items()]
+    table("The real trio, on one thread", ["Program", "CPU seconds", "Wall seconds"], rows)
+
+
+def start_up(bench: Bench) -> None:
+    rows = [
+        (
+            f"`hapcnp {words}`",
+            f"{statistics.median(measure(*HAPCNP, *words.split()).wall_seconds for _ in range(7)):.2f}",
+        )
+        for words in ("--help", "call --help")
+    ]
+    table("Starting up", ["Command", "Wall seconds, median of 7"], rows)
+
+
+PARTS = {"peers": against_peers, "threads": by_threads, "sizes": by_size, "trio": real_trio, "start": start_up}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("work", type=Path, help="a folder for cohorts and calls")
+    parser.add_argument("--penncnv", type=Path, help="PennCNV's folder; by default $PENNCNV, or found on the PATH")
+    shared = Path(__file__).resolve().parents[2] / "shared"
+    parser.add_argument("--shared", type=Path, default=shared, help="the folder with judge/ and data/")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
+    parser.add_argument("--scale", type=float, default=1, help="shrinks samples and markers, to try the script")
+    parser.add_argument("--repeats", type=int, default=1, help="runs of hapcnp to take the median of")
+    options = parser.parse_args()
+    if not (options.shared / "judge/simulate.py").is_file():
+        parser.error(f"{options.shared} holds no judge/simulate.py; give --shared")
+    options.work.mkdir(parents=True, exist_ok=True)
+    bench = Bench(options.work.resolve(), options.shared, PennCnv.find(options.penncnv), options.scale, options.repeats)
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    bench.compile_kernels()
+    for part in options.only:
+        PARTS[part](bench)
+
+
+if __name__ == "__main__":
+    main()
