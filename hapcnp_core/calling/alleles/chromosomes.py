@@ -80,10 +80,13 @@ def _orient(pairs: Array, swap: Array, samples: Array, starts: Array, stops: Arr
         if run + 1 < len(samples) and samples[run + 1] == sample:
             high = min(high, (stop + starts[run + 1]) // 2)
         if uneven[run] and stop > start:
-            left, right = swap[min(start + SIDE_LAG, stop - 1), sample], swap[stop - 1, sample]
+            learnt = min(start + SIDE_LAG, stop - 1)
+            left, right = swap[learnt, sample], swap[stop - 1, sample]
+            for row in range(start, learnt):
+                swap[row, sample] = left
         else:
             # Either order would do. Taking it from the first heterozygote lets overlapping tiles agree.
-            row = low
+            row = max(low, start - SIDE_LAG)
             while row < high and pairs[row, sample] & BB != AB and pairs[row, sample] & BB != BA:
                 row += 1
             left = right = np.uint8(row < high and pairs[row, sample] & BB == BA)

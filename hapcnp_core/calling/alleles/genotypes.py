@@ -3,7 +3,7 @@
 import numpy as np
 
 from hapcnp_core.calling.alleles.pbwt import swapped
-from hapcnp_core.calling.alleles.signal import SURPRISE
+from hapcnp_core.calling.alleles.signal import SURPRISE, Doubts
 from hapcnp_core.jit import kernel
 from hapcnp_core.model import Array
 
@@ -11,8 +11,39 @@ F = np.float32
 
 LEAST_MEASURED = F(0.8)
 """A genotype less likely than this stays uncalled."""
-LEAST_IMPUTED = F(0.6)
-"""The same, where there is no signal. It is lower because such a call is marked, and users can drop it."""
+LEAST_IMPUTED = F(0.5)
+"""The same for a value that is missing here and there. Such a call is marked, so users can drop it."""
+LEAST_ABSENT = F(0.7)
+"""The same for a marker that a sample's array lacks. Errors there follow the batch, so they can pass for an effect."""
+LEAST_INFORMATION = 0.5
+"""The share of a marker's variance that haplotypes must explain for it to be imputed where it is absent."""
+ABSENT_SHARE = 0.1
+"""A marker or a sample that lacks more than this share of its values is taken to be absent from an array."""
+
+
+def least_chances(doubts: Doubts, chances: Array, total: Array, frequency: Array, samples: int) -> Array:
+    """float32 (cells,): how likely each cell's genotype must be for it to be called."""
+    markers = len(frequency)
+    blind = doubts.blind & (total > 0)
+    least = np.where(blind, LEAST_IMPUTED, LEAST_MEASURED)
+    cells = np.flatnonzero(blind)
+    row, sample = doubts.row[cells], doubts.sample[cells]
+    # The added counts keep a few chance gaps in a small study from passing for another array.
+    absent = (np.bincount(row)[row] > ABSENT_SHARE * samples + 2) | (
+        np.bincount(sample)[sample] > ABSENT_SHARE * markers + 2
+    )
+    cells, row = cells[absent], row[absent]
+    _, ab, ba, bb = chances[cells].T
+    doubt = np.bincount(row, ab + ba + 4 * bb - (ab + ba + 2 * bb) ** 2, markers) / np.bincount(
+        row, None, markers
+    ).clip(1)
+    least[cells] = least_where_absent(doubt, frequency)[row]
+    return least
+
+
+def least_where_absent(doubt: Array, frequency: Array) -> Array:
+    """float32 (markers,), from the mean variance of the B copies that are imputed at each; above 1 if none will do."""
+    return np.where(doubt <= (1 - LEAST_INFORMATION) * 2 * frequency * (1 - frequency), LEAST_ABSENT, F(2))
 
 
 @kernel
@@ -45,7 +76,14 @@ def write_cells(
 
 @kernel
 def decide(
-    chances: Array, likelihood: Array, blind: Array, total: Array, fewer: Array, haploid: Array, b_copies: Array
+    chances: Array,
+    likelihood: Array,
+    blind: Array,
+    least: Array,
+    total: Array,
+    fewer: Array,
+    haploid: Array,
+    b_copies: Array,
 ) -> None:
     """Fill `b_copies`, int8 (cells, 2), with each cell's likeliest B copies, or -1 where that is not likely enough.
 
@@ -67,7 +105,7 @@ def decide(
             evidence += posterior
             if posterior > best:
                 best, best_b, best_first = posterior, of_b, on_first
-        if n < 0 or best < evidence * (LEAST_IMPUTED if blind[cell] else LEAST_MEASURED):
+        if n < 0 or best < evidence * least[cell]:
             b_copies[cell, 0] = b_copies[cell, 1] = -1
         else:
             b_copies[cell, 0] = best_b if haploid[cell] else best_first

@@ -96,7 +96,7 @@ def sort_by_marker(words: Array, order: Array, new_order: Array, place: Array) -
     for rank in range(len(words)):
         haplotype = order[rank]
         allele = words[haplotype] >> HERE & ONE
-        target = next_a + allele * (next_b - next_a)
+        target = next_b if allele else next_a
         new_order[target] = haplotype
         place[haplotype] = target
         next_a += ONE - allele

@@ -1,7 +1,8 @@
 """Phases a tile and predicts its open cells from the haplotypes that match on both sides of them.
 
-Correlations between nearby markers give a rough phase. A sweep from right to left and one back then mend it, each
-using the last one's result for the markers that lie ahead. The work for a cell does not grow with the cohort.
+Correlations between nearby markers give a rough phase. Sweeps in alternate directions then mend it, each using the
+last one's result for the markers that lie ahead, and the last two predict. The work for a cell does not grow with the
+cohort.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ F = np.float32
 LAGS = 10
 """Earlier markers that the rough phase consults, each counting FADE times as much as the one after it."""
 FADE = 0.7
-SETTLED_MATCH = 16
+SETTLED_MATCH = 14
 """A haplotype that matches a neighbour this far on both sides is taken to be rightly phased."""
 VOTERS = 3
 """Haplotypes on each side that vote on a heterozygote's phase."""
@@ -48,7 +49,7 @@ class OpenCells(NamedTuple):
     """uint8 (cells,): haplotypes to consult on each side, at most MOST_DONORS."""
 
 
-def phase(pairs: Array, cells: OpenCells, frequency: Array, unphased: int) -> tuple[Array, Array]:
+def phase(pairs: Array, cells: OpenCells, frequency: Array, unphased: int, sweeps: int) -> tuple[Array, Array]:
     """Phase the first `unphased` people of `pairs`, uint8 (markers, people), and guess every open pair, in place.
 
     Returns float32 (cells, 4), the chance of each pair before its own signal is seen, and float32 (cells,), the chance
@@ -59,7 +60,10 @@ def phase(pairs: Array, cells: OpenCells, frequency: Array, unphased: int) -> tu
     _rough_phase(pairs, unphased, np.zeros((LAGS, people), np.int8), np.zeros((LAGS, people), np.int8))
     chances = np.zeros((len(cells.person), 4), F)
     sides = np.full(len(cells.person), 0.5, F)
-    for rows in (np.arange(markers - 1, -1, -1), np.arange(markers)):
+    for remaining in range(sweeps, 0, -1):
+        rows = np.arange(markers) if remaining % 2 else np.arange(markers - 1, -1, -1)
+        if remaining == 2:
+            chances[:] = 0
         _sweep(pairs, rows, unphased, cells, frequency, chances, sides, _Sweep.start(people))
     return chances / (chances @ np.ones(4, F))[:, None], sides
 
@@ -270,7 +274,8 @@ def _fill_open_cells(
             work.side_step[first] = step
         elif work.swap[first]:
             chances[cell, AB], chances[cell, BA] = chances[cell, BA], chances[cell, AB]
-        # A sweep that has only just entered a CNV does not know its side, and yields to the one that is leaving it.
-        share = (abs(side + side - F(1)) + F(0.1)) / total
+        # The sweep with the longer matches has more say. One that has only just entered a CNV does not know its side,
+        # and yields to the one that is leaving it.
+        share = (abs(side + side - F(1)) + F(0.1)) / np.sqrt(total)
         for pair in range(4):
             chances[cell, pair] += share * (side * joint[0, pair] + (F(1) - side) * joint[0, swapped(pair, 1)])

@@ -11,7 +11,10 @@ from hapcnp_core.model import Array, Table
 
 F = np.float32
 
-SETTLED = F(0.99)
+NEAR, FAR = F(9), F(16)
+"""A BAF is clear if its squared distance from one cluster, in spreads, is under NEAR, and FAR more from the others.
+Most values are, and need no densities."""
+SETTLED = F(0.9)
 """A genotype this likely, given its BAF and the allele frequency, needs no haplotypes."""
 SURPRISE = F(0.01)
 """Every genotype's prior chance is raised by this, so that a clear signal prevails even at a new, rare allele."""
@@ -72,31 +75,52 @@ def _read(
 ) -> int:
     markers, samples = baf.shape
     count = 0
-    lone_a, lone_b, two_a, mixed, two_b = states[1], states[2], states[3], states[4], states[5]
+    unclear, subset = np.empty(samples + 1, np.uint32), np.empty((4, samples), F)
     for marker in range(markers):
         values, copies, lone, row = baf[marker], total[marker], haploid[marker], pairs[marker]
-        fill_states(states, values, centre[marker], spread[marker], edge[marker], shift, het_sd, edge_sd, shape, tail)
+        middle, width, edge_a, edge_b = centre[marker], spread[marker], edge[marker, 0], edge[marker, 1]
+        for sample in range(samples):
+            value, single = values[sample], (copies[sample] == 1) & lone[sample]
+            low = value < F(0.5)
+            from_edge = (value / edge_a if low else (F(1) - value) / edge_b) / edge_sd[sample]
+            from_middle = (value - middle - shift[sample]) / (width * het_sd[sample])
+            homozygous, heterozygous = from_edge * from_edge, from_middle * from_middle
+            is_homozygous = (homozygous < NEAR) & (heterozygous > homozygous + FAR) & ((copies[sample] == 2) | single)
+            is_heterozygous = (heterozygous < NEAR) & (homozygous > heterozygous + FAR) & (copies[sample] == 2)
+            row[sample] = np.uint8(
+                is_heterozygous * AB + (is_homozygous & ~low) * BB + ~(is_homozygous | is_heterozygous) * OPEN
+            )
+
+        waiting = 0
+        for sample in range(samples):
+            unclear[np.uint32(waiting)] = sample
+            waiting += row[sample] == OPEN
+        for turn in range(waiting):
+            sample = unclear[turn]
+            subset[0, turn], subset[1, turn] = values[sample], shift[sample]
+            subset[2, turn], subset[3, turn] = het_sd[sample], edge_sd[sample]
+        fill_states(
+            states, subset[0, :waiting], middle, width, edge[marker], subset[1], subset[2], subset[3], shape, tail
+        )
+
         p = frequency[marker]
         q = F(1) - p
-        for sample in range(samples):
-            single = copies[sample] == 1
-            aa = (lone_a[sample] * (q + SURPRISE)) if single else two_a[sample] * (q * q + SURPRISE)
-            bb = (lone_b[sample] * (p + SURPRISE)) if single else two_b[sample] * (p * p + SURPRISE)
-            ab = F(0) if single else mixed[sample] * (F(2) * p * q + SURPRISE)
-            best = max(aa, ab, bb)
-            ordinary = (copies[sample] == 2) | (single & lone[sample])
-            settled = ordinary & (best >= SETTLED * (aa + ab + bb))
-            row[sample] = (AA if best == aa else BB if best == bb else AB) + (0 if settled else OPEN)
-        for sample in range(samples):
-            if row[sample] < OPEN:
-                continue
+        for turn in range(waiting):
+            sample = unclear[turn]
             n = max(copies[sample], 0)
-            densest = F(0)
+            density, densest = likelihood[count], F(0)
             for of_b in range(5):
-                likelihood[count, of_b] = states[n * (n + 1) // 2 + of_b, sample] if of_b <= n else F(0)
-                densest = max(densest, likelihood[count, of_b])
-            if n == 0 or densest < OUTLYING or values[sample] != values[sample]:
-                row[sample] |= BLIND
+                density[of_b] = states[n * (n + 1) // 2 + of_b, turn] if of_b <= n else F(0)
+                densest = max(densest, density[of_b])
+            aa = density[0] * ((q * q if n == 2 else q) + SURPRISE)
+            ab = density[1] * (F(2) * p * q + SURPRISE if n == 2 else F(0))
+            bb = density[n] * ((p * p if n == 2 else p) + SURPRISE)
+            best = max(aa, ab, bb)
+            row[sample] = AA if best == aa else BB if best == bb else AB
+            if n == 0 or densest < OUTLYING or np.isnan(values[sample]):
+                row[sample] |= OPEN | BLIND
+            elif best < SETTLED * (aa + ab + bb) or not (n == 2 or (n == 1 and lone[sample])):
+                row[sample] |= OPEN
             cells[count] = marker * samples + sample
-            count += 1
+            count += row[sample] >= OPEN
     return count

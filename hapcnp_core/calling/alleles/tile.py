@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapcnp_core.calling.alleles import chromosomes, genotypes
-from hapcnp_core.calling.alleles.pbwt import AB, BA, BB, BLIND, OPEN
+from hapcnp_core.calling.alleles.pbwt import AB, BA, BB, BLIND, OPEN, REACH
 from hapcnp_core.calling.alleles.phasing import MOST_DONORS, OpenCells, phase
 from hapcnp_core.calling.alleles.signal import Doubts, read_signal
 from hapcnp_core.calling.baf import BafShape, Clusters, fit_clusters, with_panel
@@ -13,6 +13,8 @@ from hapcnp_core.model import Array
 
 F = np.float32
 
+MANY_GAPS = 0.005
+"""With more than this share of values to impute, a better phase is worth twice the sweeps."""
 FEW_DONORS = 4
 """Consulted on each side for a cell that has a signal to go by as well."""
 
@@ -45,19 +47,21 @@ def call_alleles(
     samples). `baf_centre` and `baf_sd` (samples,) describe each sample's heterozygotes. `panel` is int8 (markers,
     haplotypes), phased, with 1 for allele B and -1 where unknown; a person's two haplotypes are adjacent.
 
-    With a `window` of 1 only allele frequencies are used. Otherwise haplotypes are matched over up to 32 markers on each
-    side, which is the halo that a tile needs, and `window` is the number of markers beside a CNV that keep its order.
+    With a `window` of 1 only allele frequencies are used. Otherwise haplotypes are matched over up to 32 markers on
+    each side, which is the halo that a tile needs. As many beside a CNV, or `window` if that is more, keep its order.
     """
     markers, samples = total.shape
     total = np.ascontiguousarray(total, np.int8)
     haploid = np.ascontiguousarray(np.broadcast_to(np.asarray(expected) < 2, total.shape))
     panel = np.empty((markers, 0), np.int8) if panel is None else panel
-    rows = np.flatnonzero(~intensity_only & ~(np.isnan(baf).all(axis=1) & (panel < 0).all(axis=1)))
+    empty = np.isnan(baf[:, 0])
+    empty[empty] = np.isnan(baf[empty]).all(axis=1) & (panel[empty] < 0).all(axis=1)
+    rows = np.flatnonzero(~intensity_only & ~empty)
     panel = panel[rows]
 
-    baf = np.asarray(baf, F)[rows]
-    np.clip(baf, 0, 1, out=baf)
-    snp_total, snp_haploid = total[rows], haploid[rows]
+    snps = slice(None) if len(rows) == markers else rows
+    baf = np.clip(baf[snps], 0, 1, dtype=F, order="C")
+    snp_total, snp_haploid = total[snps], haploid[snps]
     ordinary = (snp_total == 2) | ((snp_total == 1) & snp_haploid)
     clusters = with_panel(fit_clusters(baf, ordinary.astype(F), baf_centre, baf_sd), samples, panel)
     pairs = np.empty((len(rows), samples + panel.shape[1] // 2), np.uint8)
@@ -73,7 +77,7 @@ def call_alleles(
         swap[doubts.row, doubts.sample] = on_first
         uneven = (2 * fewer[runs.start, runs.sample] != runs.total) & ~haploid[runs.start, runs.sample]
         snp_runs = chromosomes.Runs(runs.sample, *np.searchsorted(rows, [runs.start, runs.stop]), runs.total)
-        chromosomes.orient(pairs, swap, snp_runs, uneven, window)
+        chromosomes.orient(pairs, swap, snp_runs, uneven, max(window, REACH))
         exchanged = (swap[doubts.row, doubts.sample] > 0) & (2 * fewer[at] == total[at])
         chances[exchanged, AB : BA + 1] = chances[exchanged, BA : AB - 1 : -1]
     else:
@@ -84,7 +88,8 @@ def call_alleles(
     genotypes.write_cells(pairs, swap, rows, total, fewer, haploid, copies, b_copies)
     copies, b_copies = copies.reshape(markers, samples, 2), b_copies.reshape(markers, samples, 2)
     decided = np.empty((len(doubts), 2), np.int8)
-    genotypes.decide(chances, doubts.likelihood, doubts.blind, total[at], fewer[at], haploid[at], decided)
+    least = genotypes.least_chances(doubts, chances, total[at], clusters.frequency, samples)
+    genotypes.decide(chances, doubts.likelihood, doubts.blind, least, total[at], fewer[at], haploid[at], decided)
     b_copies[at] = decided
     imputed = lrr_missing & (total >= 0)
     imputed[at] |= doubts.blind & (total[at] > 0) & (decided[:, 0] >= 0)
@@ -123,6 +128,7 @@ def _consult_haplotypes(
         np.concatenate([uneven, np.zeros(extra, bool)])[order],
         np.concatenate([donors, np.ones(extra, int)]).astype(np.uint8)[order],
     )
-    chances, sides = phase(pairs, cells, clusters.frequency, samples)
+    gappy = np.count_nonzero(doubts.blind & (total > 0)) > MANY_GAPS * len(pairs) * samples
+    chances, sides = phase(pairs, cells, clusters.frequency, samples, sweeps=4 if gappy else 2)
     own = order < len(doubts)
     return chances.compress(own, axis=0), sides[own] < 0.5
