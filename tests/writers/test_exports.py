@@ -11,6 +11,7 @@ import pysam
 import pytest
 from cyvcf2 import VCF
 
+import hapcnp
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import REF_IS_B
 from hapcnp_io import registry, slicing
@@ -39,6 +40,13 @@ def export(calls, folder, *names):
 
 def table(path):
     return [line.split() for line in path.read_text().splitlines()]
+
+
+def phenotypes(fam):
+    """PLINK 1.07 ignores a sample without a phenotype."""
+    path = fam.with_suffix(".pheno")
+    path.write_text("".join(f"{row[0]} {row[1]} {row[4]}\n" for row in table(fam)))
+    return path
 
 
 def alt_counts(block):
@@ -126,8 +134,17 @@ def test_relatives_share_a_family_that_plink_can_follow(tmp_path, calls, judge):
 
 def test_plink_1_07_loads_the_segments_and_makes_the_same_map(tmp_path, calls, judge):
     export(calls, tmp_path, "plink-cnv")
-    (tmp_path / "pheno").write_text("".join(f"{row[0]} {row[1]} {row[4]}\n" for row in table(tmp_path / "calls.fam")))
-    judge("plink1", "--cfile", "calls", "--pheno", "pheno", "--cnv-write", "--out", "back", cwd=tmp_path)
+    judge(
+        "plink1",
+        "--cfile",
+        "calls",
+        "--pheno",
+        phenotypes(tmp_path / "calls.fam"),
+        "--cnv-write",
+        "--out",
+        "back",
+        cwd=tmp_path,
+    )
     assert sorted(row[1:2] + row[3:] for row in table(tmp_path / "back.cnv")) == sorted(
         row[1:2] + row[3:] for row in table(tmp_path / "calls.cnv")
     )
@@ -146,8 +163,9 @@ def test_gvar_holds_the_copies_of_each_allele_under_the_segments(tmp_path, calls
         total, of_b = calls.whole.copies[marker, 5:].sum(1), calls.whole.b_copies[marker, 5:].sum(1)
         wanted = [[alleles[0], str(n - b), alleles[1], str(b)] for n, b in zip(total, of_b, strict=True)]
         assert [lines[f"m{marker}", f"S{number}"] for number in range(18)] == wanted
-    judge("plink1", "--gfile", "alleles", "--out", "back", cwd=tmp_path)
-    assert "m25" in (tmp_path / "back.gvar.summary").read_text()
+    judge("plink1", "--gfile", "alleles", "--pheno", phenotypes(tmp_path / "alleles.fam"), cwd=tmp_path)
+    counted = [row[2] for row in table(tmp_path / "plink.gvar.summary") if row[1:2] == ["GCOUNT"]]
+    assert counted[:3] == ["22", "23", "23"]
 
 
 def test_seg_is_the_log_ratio_to_the_expected_copies(tmp_path, calls):
@@ -229,3 +247,16 @@ def test_a_call_can_also_write_its_signal(tmp_path, calls):
     export(calls, tmp_path, "vcf", "bcf")
     for name in "signal.vcf.gz", "signal.bcf":
         assert len(list(pysam.VariantFile(tmp_path / name).fetch("2"))) == 40
+
+
+@pytest.mark.parametrize(("name", "to"), [("out.vcf.gz", "vcf"), ("out.bcf", "bcf"), ("signal", "penncnv")])
+def test_our_readers_get_the_same_signal_back(tmp_path, calls, name, to):
+    whole = calls.cohort.whole
+    (tmp_path / "written").mkdir()
+    hapcnp.convert(convert(calls.cohort, tmp_path / "written" / name, to), tmp_path / "back.vcz")
+    back = hapcnp.read(tmp_path / "back.vcz").block()
+    rows = [list(back.markers.name).index(marker) for marker in whole.markers.name]
+    columns = [list(back.samples.id).index(sample.replace(" ", "_")) for sample in whole.samples.id]
+    np.testing.assert_array_equal(back.lrr[np.ix_(rows, columns)], whole.lrr)
+    np.testing.assert_array_equal(back.baf[np.ix_(rows, columns)], whole.baf)
+    np.testing.assert_array_equal(back.markers.intensity_only[rows], whole.markers.intensity_only)
