@@ -10,7 +10,7 @@ import numpy as np
 
 from hapcnp_core.calling.chromosomes import Chromosome, pseudoautosomal_ends
 from hapcnp_core.calling.duplicates import fingerprint_markers, fingerprints
-from hapcnp_core.calling.homozygosity import LEAST_BASES, RunFinder, Stretches, covered_bases, length_histogram
+from hapcnp_core.calling.homozygosity import RunFinder, Stretches, covered_bases, length_histogram, worth_keeping
 from hapcnp_core.calling.measures import Measures, Profiles, measure_samples
 from hapcnp_core.calling.thinning import Thinning
 from hapcnp_core.model import Array, Markers
@@ -92,8 +92,7 @@ def scan_samples(cohort: Cohort, plan: ScanPlan, columns: slice) -> Scan:
                 stretches = finder.finish()
                 if chromosome.linkage == Linkage.AUTOSOME:
                     run_lengths += length_histogram(stretches)
-                span = plan.covered_bases[stretches.stop - 1] - plan.covered_bases[stretches.start]
-                long_stretches.append(stretches.take(span >= LEAST_BASES))
+                long_stretches.append(worth_keeping(stretches, plan.covered_bases))
 
     stretches = Stretches.concatenate(long_stretches)
     return Scan(

@@ -67,7 +67,7 @@ def _autosome_copies(profiles: Profiles, column: int, others: Array, measures: M
     heterozygosity, imbalance = profiles.heterozygosity[:, column], profiles.imbalance[:, column]
     # Noise alone puts some heterozygotes off balance, and takes as many of a trisomy's back.
     noise = np.minimum(row_medians(profiles.imbalance[:, others]), 0.45)
-    unbalanced = (imbalance > 0.9 - 0.6 * noise) & (heterozygosity > 0.3 * measures.heterozygosity)
+    unbalanced = (imbalance > 0.8 - 0.4 * noise) & (heterozygosity > 0.3 * measures.heterozygosity)
     gained = unbalanced & (shift > 0.1) & (lowest > 0.3 * shift)
     lost = ~(heterozygosity > 0.1 * measures.heterozygosity) & (shift < -0.25) & (highest < 0.5 * shift)
     return np.select([gained, lost & (shift > -1.5)], [3, 1], -1)

@@ -62,7 +62,7 @@ def extend_runs(baf: Array, first_row: int, scores: Array, ends: Array, found: A
         if people >= 20 and heterozygotes > 0.8 * people:
             continue
         # The others' heterozygosity, with two typical people added for the sake of small cohorts.
-        weight = np.float32(min((heterozygotes + 0.6) / (people + 1), 0.5))
+        weight = np.float32(np.minimum((heterozygotes + 0.6) / (people + 1), 0.5))
         closing = zero
         for sample in range(len(row)):
             distance, high = abs(row[sample] - half), best[sample]
@@ -111,6 +111,12 @@ class RunFinder:
 def covered_bases(position: Array) -> Array:
     """int64 (markers,): a running total of bases in which a centromere or other gap counts for little."""
     return np.concatenate([[0], np.cumsum(np.diff(position).clip(0, _LONGEST_GAP))])
+
+
+def worth_keeping(stretches: Stretches, bases: Array) -> Stretches:
+    """Those that any cohort's tail could leave long enough to report. `bases` is from `covered_bases`."""
+    span = bases[stretches.stop - 1] - bases[stretches.start]
+    return stretches.take((span >= LEAST_BASES) & (stretches.length >= 2 * SHORTEST))
 
 
 def length_histogram(stretches: Stretches) -> Array:

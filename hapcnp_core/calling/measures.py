@@ -212,7 +212,7 @@ def _ordinary_chromosomes(profiles: Profiles, autosomes: Array) -> Array:
     """bool (samples, chromosomes): those that may set the baseline, unlike a trisomy or an unlabelled X or Y."""
     most_heterozygous = np.fmax.reduce(profiles.heterozygosity[:, autosomes], axis=1, keepdims=True)
     least_imbalance = np.fmin.reduce(profiles.imbalance[:, autosomes], axis=1, keepdims=True)
-    odd = (profiles.heterozygosity < 0.1 * most_heterozygous) | (profiles.imbalance > least_imbalance + 0.3)
+    odd = (profiles.heterozygosity < 0.1 * most_heterozygous) | (profiles.imbalance > 0.35 + 0.65 * least_imbalance)
     ordinary = autosomes & ~odd & (profiles.shift > -1.5)
     return np.where(ordinary.any(axis=1, keepdims=True), ordinary, autosomes)
 

@@ -93,7 +93,7 @@ def infer_sex(
     x_copies = np.select(
         [
             homozygous & (dose < 0.3) & (highest < middle),
-            heterozygous & (imbalance > 0.7) & (dose > 1.25) & (lowest > two_level),
+            heterozygous & (imbalance > 0.65) & (dose > 1.25) & (lowest > two_level),
             (dose > 0.7) & (lowest > middle) & ~(heterozygous & (imbalance > 0.5)),
         ],
         [1, 3, 2],

@@ -101,11 +101,12 @@ def _behaves_as_x(candidate: _Candidate) -> bool:
         return True
     # Among males alone, the heterozygous ones are mixed or failed scans and say nothing of two copies.
     others = max(median_or(shift[~homozygous], 0), 0)
-    single = np.count_nonzero(homozygous & (shift < others - 0.15))
+    single = int(np.sum(homozygous & (shift < others - 0.15)))
     # In a few samples this is a monosomy, unless the chromosome is numbered where X would be.
     if candidate.number:
         return single >= max(1 if samples <= 3 else 2, 0.02 * samples)
-    return single >= max(3, 0.1 * samples)
+    # On a short stretch it could be a common deletion.
+    return candidate.markers >= 2 * LEAST_X_MARKERS and single >= max(3, 0.1 * samples)
 
 
 def _before_an_absent_y(candidates: list[_Candidate]) -> _Candidate | None:
