@@ -159,14 +159,17 @@ def _k_means(ordered: Array, sums: Array, start: Array) -> tuple[Array, Array, A
 
 
 def _plausibility(centres: Array, sizes: Array, scatter: Array, typical: Array) -> Array:
-    """Log posterior of a clustering: tight clusters, in Hardy-Weinberg proportions, about where the array has them."""
+    """Log posterior of a clustering: tight clusters, in likely proportions, about where the array has them."""
     spacing = (typical[2] - typical[0]) / 2
     n = sizes.sum(axis=1)
     variance = (scatter + 2 * (spacing / 10) ** 2) / (n + 2)
     p = (sizes[:, 1] + 2 * sizes[:, 2] + 0.5) / (2 * n + 1)
-    proportions = np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], axis=1)
+    outbred = np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], axis=1)
+    # Inbred lines, and males on X, have next to no heterozygotes.
+    inbred = 0.05 * outbred + 0.95 * np.stack([1 - p, 0 * p, p], axis=1)
+    counts = np.maximum((sizes * np.log(outbred)).sum(axis=1), (sizes * np.log(inbred)).sum(axis=1) - 1)
     displacement = (((centres - typical) / (spacing / 3)) ** 2).mean(axis=1)
     # Neighbours this close are one cluster cut in two; this far apart, the two homozygotes of an inbred cohort.
     gaps = np.diff(centres, axis=1) / spacing
     absurd = ((gaps < 0.3) | (gaps > 1.7)).any(axis=1)
-    return -n / 2 * np.log(variance) + (sizes * np.log(proportions)).sum(axis=1) - displacement - 10.0 * n * absurd
+    return -n / 2 * np.log(variance) + counts - displacement - 10.0 * n * absurd

@@ -101,7 +101,7 @@ def sex_from_x(intensities: Array, layout: Layout, genotypes: Array | None = Non
     called = np.count_nonzero(calls != NO_CALL, axis=0)
     rate = np.count_nonzero(calls == 1, axis=0) / np.maximum(called, 1)
     # Arrays differ in heterozygosity, so the line is drawn from the cohort's most heterozygous samples.
-    line = max(0.05, np.quantile(rate, 0.95) / 3)
+    line = max(0.05, np.quantile(rate, 0.95) / 5)
     return np.where(called < 30, UNKNOWN_SEX, np.where(rate > line, FEMALE, MALE)).astype(np.int8)
 
 

@@ -93,9 +93,13 @@ def _linkage(markers: Markers, marker_map: Markers | None) -> Array:
     return linkage
 
 
+def _pilot_size(summary: Summary) -> int:
+    return int(np.clip(_PILOT_VALUES // len(summary.samples), 100, _PILOT_MARKERS))
+
+
 def _pilot(summary: Summary, candidates: Array) -> tuple[Array, Array, Array | None]:
     """The indices, intensities and genotypes of the first few candidates."""
-    rows = candidates[: int(np.clip(_PILOT_VALUES // len(summary.samples), 50, _PILOT_MARKERS))]
+    rows = candidates[: _pilot_size(summary)]
     runs = list(summary.runs(rows))
     intensities = [run.block.intensities for run in runs if run.block.intensities is not None]
     genotypes = [run.sure_genotypes for run in runs if run.sure_genotypes is not None]
@@ -132,6 +136,6 @@ def _sex(summary: Summary, linkage: Array, layout: Layout, context: ReadContext)
         sex = np.where(given == UNKNOWN_SEX, sex, given)
     on_x = np.flatnonzero((linkage == Linkage.X) & ~summary.markers.intensity_only)
     if (sex == UNKNOWN_SEX).any() and len(on_x):
-        _, intensities, genotypes = _pilot(summary, on_x)
+        _, intensities, genotypes = _pilot(summary, on_x[:: 1 + len(on_x) // _pilot_size(summary)])
         sex = np.where(sex == UNKNOWN_SEX, sex_from_x(intensities, layout, genotypes), sex)
     return sex
