@@ -92,6 +92,7 @@ def place_alleles(
         for row in rows.tolist():
             if failure := _place_marker(placed, row, genome, contigs[markers.chrom[row]]):
                 failures[failure].append(markers.name[row])
+        _file_pseudoautosomal_under_x(placed, genome.contig("X"), warn)
 
     done = int(np.count_nonzero(placed.ref[rows] != REF_UNKNOWN))
     wrong = len(failures[_MISMATCH]) + len(failures[_OFF_THE_END])
@@ -111,6 +112,27 @@ def _key(chrom: str) -> str:
     return _SAME_SEQUENCE.get(plain_name(chrom), plain_name(chrom))
 
 
+def _is_pseudoautosomal(chrom: str) -> bool:
+    return _SAME_SEQUENCE.get(plain_name(chrom)) == "X"
+
+
+def _file_pseudoautosomal_under_x(markers: Markers, x: str | None, warn: Callable[[str], None]) -> None:
+    """No genome has a chromosome XY. At the ends of X, calling finds the markers with two copies from their signal."""
+    named = np.isin(markers.chrom, [chrom for chrom in set(markers.chrom) if _is_pseudoautosomal(chrom)])
+    on_x = markers.position[markers.chrom == x]
+    if x is None or not named.any():
+        return
+    # Manifests leave a few pseudo-autosomal markers on X, which must not move its ends.
+    first, last = np.quantile(on_x, [0.01, 0.99]) if len(on_x) else (0, np.inf)
+    inner = named & (markers.position > first) & (markers.position < last)
+    markers.chrom[named & ~inner] = x
+    if inner.any():
+        warn(
+            f"{inner.sum():,} pseudo-autosomal markers are not at an end of X, and keep a chromosome of their own "
+            f"so as to be called with two copies. Leave it out of checks against the genome: {markers.chrom[inner][0]}."
+        )
+
+
 def _check_some_are_known(contigs: dict[str, str | None], genome: Genome, fasta: Path) -> None:
     named = sorted(set(contigs) - {"", "0"})
     if named and not any(contigs.values()):
@@ -125,8 +147,7 @@ def _place_marker(markers: Markers, row: int, genome: Genome, contig: str | None
     markers.allele_a[row], markers.allele_b[row], markers.ref[row] = "", "", REF_UNKNOWN
     if contig is None:
         return _NO_SEQUENCE
-    # The pseudo-autosomal region counts on X, but must keep a name of its own to be called with two copies.
-    if _SAME_SEQUENCE.get(plain_name(markers.chrom[row])) != "X":
+    if not _is_pseudoautosomal(markers.chrom[row]):
         markers.chrom[row] = contig
     start = int(markers.position[row]) - 1
     if start >= genome.lengths[contig]:
