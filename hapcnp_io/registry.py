@@ -122,7 +122,7 @@ def choose_writers(kind: type[W], names: Sequence[str] = ()) -> list[W]:
 
 
 def _load(entry: EntryPoint) -> Plugin:
-    package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else ""
+    package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.module
     # A manager for each plugin keeps one plugin's exception from ending the calls to the rest.
     manager = pluggy.PluginManager("hapcnp")
     manager.add_hookspecs(hooks)
@@ -134,6 +134,8 @@ def _load(entry: EntryPoint) -> Plugin:
         for each in formats:
             if not isinstance(each, tuple(ROLES)):
                 raise TypeError(f"a hook returned {type(each).__name__}, which is no reader or writer")
+            if not (isinstance(each.name, str) and each.name.strip()):
+                raise TypeError(f"a format has the name {each.name!r}")
     except (Exception, SystemExit) as error:
         failure = f"{type(error).__name__}: {error}"
         log.warning("plugin %s (%s) failed to load and is ignored: %s", entry.name, package, failure)
