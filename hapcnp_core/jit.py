@@ -1,6 +1,10 @@
 """Compiler options for every kernel, set once."""
 
+import os
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,14 +15,35 @@ F = TypeVar("F", bound=Callable[..., Any])
 _VECTOR_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
+def _cached(function: F, **options: Any) -> F:
+    """numba caches beside the source, or else in the home folder. A container or a batch job may allow neither."""
+    compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    with suppress(RuntimeError):
+        return cast(F, compile_(cache=True)(function))
+    with suppress(RuntimeError, OSError):
+        numba.config.CACHE_DIR = _private_cache()  # type: ignore[attr-defined]
+        return cast(F, compile_(cache=True)(function))
+    return cast(F, compile_()(function))
+
+
+def _private_cache() -> str:
+    folder = f"{tempfile.gettempdir()}/hapcnp-kernels-{os.getuid()}"
+    os.makedirs(folder, 0o700, exist_ok=True)  # noqa: PTH103
+    status = os.lstat(folder)
+    # Cached code is run, so nobody else may be able to put it there.
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(folder)
+    return folder
+
+
 def kernel(function: F) -> F:
     """Compile with exact IEEE arithmetic, cache the result and release the GIL."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _cached(function)
 
 
 def vector_kernel(function: F) -> F:
     """As `kernel`, for float loops that should fill the vector lanes."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_VECTOR_MATH)(function))
+    return _cached(function, fastmath=_VECTOR_MATH)
 
 
 def inlined(function: F) -> F:

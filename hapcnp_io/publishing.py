@@ -10,20 +10,17 @@ from pathlib import Path, PurePosixPath
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io.checkpoints import whole_file
 from hapcnp_io.runner import RunStopped
+from hapcnp_io.store import is_store
 
 RECORD_VERSION = 1
 _SAMPLED_BYTES = 1 << 16
 _COMPLETION_MARK = "run.json"
 
 
-def _is_store(path: Path) -> bool:
-    return (path / ".zgroup").is_file()
-
-
 def outputs_under(folder: Path, prefix: str = "") -> Iterator[tuple[str, Path]]:
     """Each file by its relative name. A store counts as one file."""
     for entry in sorted(folder.iterdir()):
-        if entry.is_dir() and not _is_store(entry):
+        if entry.is_dir() and not is_store(entry):
             yield from outputs_under(entry, f"{prefix}{entry.name}/")
         else:
             yield prefix + entry.name, entry
@@ -31,7 +28,7 @@ def outputs_under(folder: Path, prefix: str = "") -> Iterator[tuple[str, Path]]:
 
 def _signature(path: Path) -> str:
     """Enough of the content to tell our file from another of the same name, also after the folder was copied."""
-    if _is_store(path):
+    if is_store(path):
         path = path / ".zattrs"
     if not path.is_file():
         return ""
@@ -64,9 +61,11 @@ class Publisher:
 
     def _is_input(self, path: Path) -> bool:
         resolved = path.resolve()
-        if resolved.is_dir():
-            return any(each.is_relative_to(resolved) for each in self._inputs)
-        return resolved in self._inputs
+        if is_store(resolved) and any(each.is_relative_to(resolved) for each in self._inputs):
+            return True
+        # A folder that was given as input protects its files, unless it holds the output folder itself.
+        within = set(resolved.parents).difference((folder := self._folder.resolve(), *folder.parents))
+        return not self._inputs.isdisjoint([resolved, *within])
 
     def _ours(self) -> dict[str, list[str]]:
         """The recorded outputs that are still as we wrote them."""
@@ -82,7 +81,7 @@ class Publisher:
                 path = next(parent for parent in path.parents if parent.exists())
                 if path.is_dir():
                     continue
-            if self._is_input(path) and not (path.is_dir() and not _is_store(path)):
+            if self._is_input(path):
                 raise HapcnpError("this input would be overwritten by an output", "Choose another -o.", path)
             if name not in ours and not _is_empty(path):
                 raise RunStopped(

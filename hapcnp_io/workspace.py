@@ -15,6 +15,8 @@ from hapcnp_io.checkpoints import ResumableRunner, fingerprint, keyed_folder
 from hapcnp_io.datasets import Runner
 from hapcnp_io.publishing import Publisher, outputs_under
 from hapcnp_io.runner import RunStopped
+from hapcnp_io.store import is_store
+from hapcnp_io.unusable import check_readable
 
 log = logging.getLogger("hapcnp")
 
@@ -113,8 +115,8 @@ def open_workspace(
     paths = [Path(path) for path in inputs if path is not None]
     for path in paths:
         if not path.exists():
-            raise HapcnpError("no such file or folder", "Check the name.", path)
-    if (folder / ".zgroup").is_file():
+            check_readable(path)
+    if is_store(folder):
         raise HapcnpError("this is a store, and outputs do not belong inside it", "Choose another -o.", folder)
     work = folder / f".hapcnp-{command}.work"
     workspace = Workspace(folder, work)

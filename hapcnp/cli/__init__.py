@@ -53,7 +53,18 @@ def build_app(names: Sequence[str] | None = None) -> typer.Typer:
     return app
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, and the next partition then faults every page in again."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 128 << 20)
+
+
 def main() -> None:
+    _keep_freed_memory()
     # OpenBLAS starts a spinning thread a core as it loads, before any limit can be set through its API.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     asked_for = [name for name in command_names() if name in sys.argv[1:2]]

@@ -28,8 +28,6 @@ from hapcnp_io.store.writing import StoreWriter
 
 log = logging.getLogger("hapcnp")
 
-_MARKERS_COMPARED = 512
-
 
 @dataclass(frozen=True)
 class _Request:
@@ -120,8 +118,7 @@ def _build(request: _Request, work: Path, key: str, runner: Runner) -> None:
         samples = join_sample_table(samples, request.samples, messages)
     writer = StoreWriter(work / "store", (len(markers), len(samples)), ())
     mosaic = Mosaic(sort_scattered(inventory.place(rows, writer.chunks[0]), runner))
-    compared = np.unique(np.linspace(0, len(markers) - 1, _MARKERS_COMPARED).astype(np.int32))
-    samples = with_array_batches(samples, mosaic.coverage(compared, len(samples)), messages)
+    samples = with_array_batches(samples, mosaic, len(markers), messages)
     if request.needs_signal:
         _warn_of_samples_without_signal(mosaic, samples, messages)
     try:
@@ -193,7 +190,7 @@ def _check_fields(fields: Set[str], request: _Request, messages: Messages | None
 
 
 def _warn_of_samples_without_signal(mosaic: Mosaic, samples: Samples, messages: Messages) -> None:
-    if len(without := samples.id[~mosaic.having({"lrr", "intensities"}, len(samples))]):
+    if len(without := samples.id[mosaic.counts({"lrr", "intensities"}, len(samples)) == 0]):
         messages.warn(f"{len(without):,} samples have no intensities and cannot be called: {examples(without)}")
 
 

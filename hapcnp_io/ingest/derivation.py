@@ -9,9 +9,9 @@ import numpy as np
 from hapcnp_core.calling.chromosomes import marker_linkage, name_chromosomes
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.genotype_clusters import Layout
-from hapcnp_core.intensities import FEWEST_SAMPLES, derive_signal, learn_layout, sex_from_x
+from hapcnp_core.intensities import FEWEST_SAMPLES, baseline_copies, derive_signal, learn_layout, sex_from_x
 from hapcnp_core.model import UNKNOWN_SEX, Array, Markers, Samples
-from hapcnp_core.ploidy import Linkage, expected_copies
+from hapcnp_core.ploidy import Linkage
 from hapcnp_io.datasets import Runner
 from hapcnp_io.ingest.messages import Messages, examples
 from hapcnp_io.ingest.mosaic import Mosaic, PlacedSlab, Placement
@@ -52,9 +52,7 @@ class _Deriver:
     def derive(self, layout: Layout, sex: Array, rows: slice) -> tuple[PlacedSlab, Array, Array]:
         """A slab of LRR and BAF; which markers have no BAF; which have an empty cluster."""
         intensities, genotypes = self.read(rows)
-        linkage = self.linkage[rows]
-        expected = expected_copies(linkage, sex)
-        expected[np.ix_(np.isin(linkage, (Linkage.X, Linkage.Y, Linkage.Z, Linkage.W)), sex == UNKNOWN_SEX)] = -1
+        expected = baseline_copies(self.linkage[rows], sex)
         plain = self.intensity_only[rows]
         signal = derive_signal(intensities, layout, genotypes=genotypes, expected=expected, intensity_only=plain)
         path = self.folder / f"derived.{rows.start}.{rows.stop}"
@@ -68,7 +66,7 @@ class _Deriver:
 def with_derived_signal(
     mosaic: Mosaic, markers: Markers, samples: Samples, folder: Path, runner: Runner, messages: Messages
 ) -> Mosaic:
-    having = mosaic.having({"intensities"}, len(samples))
+    having = mosaic.counts({"intensities"}, len(samples)) > 0
     if having.sum() < FEWEST_SAMPLES:
         raise HapcnpError(
             f"LRR and BAF cannot be derived from the intensities of fewer than {FEWEST_SAMPLES} samples",

@@ -1,6 +1,6 @@
 """Slabs whose markers and samples have been given their places, from which any tile of the store can be gathered."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -31,6 +31,7 @@ class Placement:
     path: Path
     start: int
     stop: int
+    kept: int
     scattered: bool
 
     @classmethod
@@ -41,10 +42,11 @@ class Placement:
         with checkpoints.whole_file(path) as file:
             np.save(file, np.array([rows[offsets], offsets, swapped[offsets]], np.int32))
         if not len(kept):
-            return cls(path, 0, 0, False)
+            return cls(path, 0, 0, 0, False)
         firsts = np.flatnonzero(np.diff(rows[offsets] // chunk, prepend=-1))
         spans = np.maximum.reduceat(offsets, firsts) - np.minimum.reduceat(offsets, firsts) + 1
-        return cls(path, int(rows[offsets[0]]), int(rows[offsets[-1]]) + 1, spans.sum() > _MOST_SCATTER * len(rows))
+        start, stop = int(rows[offsets[0]]), int(rows[offsets[-1]]) + 1
+        return cls(path, start, stop, len(kept), bool(spans.sum() > _MOST_SCATTER * len(rows)))
 
     def load(self) -> Array:
         return np.asarray(np.load(self.path, mmap_mode="r"))
@@ -99,13 +101,14 @@ class Mosaic:
                 filled[name][target] = True
         return values
 
-    def having(self, names: set[str], samples: int) -> Array:
-        """bool (samples,): the sample has one of these fields somewhere."""
-        having = np.zeros(samples, bool)
+    def counts(self, names: Container[str], samples: int) -> Array:
+        """int64 (samples,): at how many markers the sample's export has the most complete of these fields."""
+        counts = np.zeros((len(FIELDS), samples), np.int64)
         for each in self.slabs:
-            if names.intersection(each.slab.fields):
-                having[as_index(each.slab.columns)] = True
-        return having
+            for number, name in enumerate(FIELDS):
+                if name in names and name in each.slab.fields:
+                    counts[number, as_index(each.slab.columns)] += each.placement.kept
+        return counts.max(axis=0)
 
     def coverage(self, rows: Array, samples: int) -> Array:
         """bool (samples, len(rows)): some slab has the sample at that row."""

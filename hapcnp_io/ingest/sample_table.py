@@ -10,9 +10,12 @@ from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import UNKNOWN_SEX, Array, Samples
 from hapcnp_io import hooks, registry, safe_text
 from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.ingest.mosaic import Mosaic
 from hapcnp_io.ingest.names import match
 from hapcnp_io.text import stem
 
+_MARKERS_COMPARED = 1024
+_MOST_ARRAYS = 100
 _SAME_ARRAY = 0.05
 """Samples whose markers differ in a smaller share are on one array, and were only filtered differently."""
 
@@ -77,14 +80,22 @@ def join_sample_table(samples: Samples, file: Path, messages: Messages) -> Sampl
     )
 
 
-def with_array_batches(samples: Samples, coverage: Array, messages: Messages) -> Samples:
-    """`coverage` is bool (samples, some markers): whether the sample's export has the marker at all."""
-    array = np.zeros(len(samples), np.int64)
-    while not array.all():
-        open_rows = np.flatnonzero(array == 0)
-        first = coverage[open_rows[0]]
-        different = (coverage[open_rows] != first).sum(axis=1)
-        array[open_rows[different <= _SAME_ARRAY * first.sum()]] = array.max() + 1
+def with_array_batches(samples: Samples, mosaic: Mosaic, markers: int, messages: Messages) -> Samples:
+    """Report the samples that lack markers which others have, and where whole arrays differ make each a batch."""
+    lacking = markers - mosaic.counts(mosaic.fields, len(samples))
+    if (lacking <= 0).all():
+        return samples
+    messages.warn(
+        f"{(lacking > 0).sum():,} of {len(samples):,} samples lack up to {lacking.max():,} markers that others have "
+        f"({examples(samples.id[lacking > 0])}). Their values there are missing"
+    )
+    compared = np.unique(np.linspace(0, markers - 1, _MARKERS_COMPARED).astype(np.int32))
+    coverage = mosaic.coverage(compared, len(samples))
+    array = np.full(len(samples), _MOST_ARRAYS)
+    for number in range(1, _MOST_ARRAYS):
+        if len(unsorted := np.flatnonzero(array == _MOST_ARRAYS)):
+            first = coverage[unsorted[0]]
+            array[unsorted[(coverage[unsorted] != first).sum(axis=1) <= _SAME_ARRAY * first.sum()]] = number
     sizes = np.bincount(array)[1:]
     if len(sizes) == 1:
         return samples

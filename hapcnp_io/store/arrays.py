@@ -5,6 +5,7 @@ asked for are read, so that a tile may begin and end anywhere at no cost. The te
 """
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -102,7 +103,10 @@ class ChunkedArray:
             if chunk.shape != self.chunks:
                 chunk = np.full(self.chunks, "" if self.dtype == object else 0, self.dtype)
                 chunk[inside] = values[outside]
-            path.write_bytes(self._encode(np.ascontiguousarray(chunk, self.dtype)))
+            # A task that outlives a killed client writes the same bytes again, and must not empty the file first.
+            with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+                file.write(self._encode(np.ascontiguousarray(chunk, self.dtype)))
+                file.truncate()
 
     def _tiles(self, *parts: slice) -> Iterator[tuple[Path, tuple[slice, ...], tuple[slice, ...]]]:
         if any(part.step not in (None, 1) for part in parts):

@@ -13,6 +13,7 @@ from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import REF_IS_A, REF_IS_B, REF_UNKNOWN, Array, Block, Markers
 from hapcnp_formats.vcf.header import Header
 from hapcnp_formats.vcf.records import NOT_DIPLOID, Records
+from hapcnp_io.genotype_files import MULTI_ALLELIC, names_or_positions
 from hapcnp_io.hooks import ReadContext
 from hapcnp_io.store.layout import swap_alleles
 from hapcnp_io.text import MAX_ALLELES, MAX_CELL_BYTES, quoted
@@ -56,7 +57,7 @@ def _interpret(kind: str, header: Header) -> _Kind:
         return _Kind(chrom, -1, -1, len(alleles), "" if ref == "N" else ref.upper(), intensity_only=True)
     if a is None or b is None or a == b:
         if len(alleles) > 2:
-            return _Kind(chrom, -1, -1, len(alleles), left_out="multi-allelic")
+            return _Kind(chrom, -1, -1, len(alleles), left_out=MULTI_ALLELIC)
         other = 1 if len(alleles) == 2 else -1
         a, b = (other, 0) if b == 0 and a != 0 else (0, other)
     allele_a, allele_b = (_spelt(alleles[number]) if number >= 0 else "" for number in (a, b))
@@ -84,9 +85,7 @@ class Dialect:
         chrom, a, b, alleles, allele_a, allele_b, ref, intensity_only, left_out = (
             np.array(column, object if isinstance(column[0], str) else None)[which] for column in kinds
         )
-        name = records.name
-        for row in np.flatnonzero((name == ".") | (name == "")).tolist():
-            name[row] = f"{chrom[row]}:{records.position[row]}"
+        name = names_or_positions(records.name, chrom, records.position)
         markers = Markers.create(
             name, chrom, records.position, allele_a=allele_a, allele_b=allele_b, ref=ref, intensity_only=intensity_only
         )

@@ -15,7 +15,8 @@ from numba.extending import intrinsic
 from hapcnp_core.jit import helper, kernel
 from hapcnp_core.model import Array
 
-PADDING = 16
+PADDING = 64
+_SCANNED = 32
 DONE, COMMENT, BAD_SITE, UNUSUAL_VALUES = range(4)
 
 _U = np.uint64
@@ -34,7 +35,11 @@ def _word_of(text: bytes) -> np.uint64:
 
 _GT_KEY, _LRR_KEY, _BAF_KEY, _NAN = map(_word_of, (b"GT", b"LRR", b"BAF", b"nan"))
 _ALLELE_A, _ALLELE_B, _INTENSIT, _ITY_ONLY = map(_word_of, (b"ALLELE_A", b"ALLELE_B", b"INTENSIT", b"ITY_ONLY"))
-_ZEROS, _PAST_NINE, _HIGH_BITS = (_word_of(bytes([byte]) * 8) for byte in (_ZERO, 0x76, 0x80))
+_ZERO_POINT_ZEROS, _ALL_BITS, _HIGH_BITS = map(_word_of, (b"0.000000", b"\xff" * 8, b"\x80" * 8))
+# Added to a word, this sets the high bit of each byte above 9, and of the second byte if it is above 0.
+_PAST_NINE = _word_of(b"\x76\x7f" + b"\x76" * 6)
+_SIGNED_MILLION = np.array([1e6, -1e6])
+_ALLELES = np.array([b".0123456789".find(byte) - 1 for byte in range(256)], np.int8)
 
 
 @intrinsic
@@ -46,6 +51,23 @@ def _word(typing_context: Any, text: Any, at: Any) -> Any:
         return builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer()), align=1)
 
     return types.uint64(text, types.uint64), generate
+
+
+@intrinsic
+def _landmarks(typing_context: Any, text: Any, at: Any) -> Any:
+    """For the next 32 bytes, a bit for each tab, line end or other control character; and a bit for each colon."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        vector = ir.VectorType(ir.IntType(8), _SCANNED)
+        window = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer()), align=1)
+        masks = []
+        for test, byte in (("<=", _CR), ("==", _COLON)):
+            found = builder.icmp_unsigned(test, window, ir.Constant(vector, [byte] * _SCANNED))
+            masks.append(builder.zext(builder.bitcast(found, ir.IntType(_SCANNED)), ir.IntType(64)))
+        return context.make_tuple(builder, signature.return_type, masks)
+
+    return types.UniTuple(types.uint64, 2)(text, types.uint64), generate
 
 
 @helper
@@ -100,32 +122,36 @@ def _any_number(text: Array, at: Any) -> tuple[float, Any]:
 
 
 @helper
-def _number(text: Array, at: Any) -> tuple[float, Any]:
-    """Nearly every value is one digit and under eight decimals. Those are read without a branch on their length."""
-    negative = text[at] == _MINUS
-    at += _U(negative)
-    units = _U(text[at] ^ _ZERO)
-    point = _U(text[at + _1] == _POINT)
-    decimals = _word(text, at + _2) ^ _ZEROS
-    not_digits = ((decimals + _PAST_NINE) | decimals) & _HIGH_BITS
-    bits = _U(trailing_zeros(not_digits | _U(1 << 63))) & _U(56) & (_U(0) - point)
-    end = at + _1 + point + (bits >> _3)
-    if units < 10 and _ends_value(text[end]):
-        decimals &= (_1 << bits) - _1
+def _number(text: Array, start: Any, stop: Any) -> tuple[float, bool]:
+    """A value, and whether it could be read.
+
+    Nearly every value is one digit and up to six decimals. Those are read without a branch on their length.
+    """
+    negative = _U(text[start] == _MINUS)
+    start += negative
+    length = stop - start
+    # The digit is moved over the point, to make eight digits in a row.
+    word = _word(text, start) ^ _ZERO_POINT_ZEROS
+    word &= _ALL_BITS >> ((_U(64) - length * _8) & _U(63))
+    if length - _1 < _8 and not ((word + _PAST_NINE) | word) & _HIGH_BITS:
+        word = (word & _U(0xFF)) << _8 | word & ~_U(0xFFFF)
         # Neighbouring digits are joined in pairs, the pairs in fours and the fours into one number.
-        decimals = (decimals * _U(10) + (decimals >> _8)) & _U(0x00FF00FF00FF00FF)
-        decimals = (decimals * _U(100) + (decimals >> _U(16))) & _U(0x0000FFFF0000FFFF)
-        decimals = (decimals * _U(10000) + (decimals >> _U(32))) & _U(0xFFFFFFFF)
-        value = np.int64(units * _U(10**8) + decimals) / 1e8
-    else:
-        value, end = _any_number(text, at)
-    return value * (1.0 - 2.0 * negative), end
+        word = (word * _U(10 << 8 | 1)) >> _8 & _U(0x00FF00FF00FF00FF)
+        word = (word * _U(100 << 16 | 1)) >> _U(16) & _U(0x0000FFFF0000FFFF)
+        word = (word * _U(10000 << 32 | 1)) >> _U(32)
+        return np.int64(word) / _SIGNED_MILLION[negative], True
+    value, end = _any_number(text, start)
+    return -value if negative and value == value else value, end == stop
 
 
 @helper
-def _allele(byte: Any) -> int:
-    """An allele's number, -1 for `.`, or below that for anything else."""
-    return np.int64(byte) - _ZERO if _ZERO <= byte <= _NINE else -1 if byte == _POINT else -2
+def _call(text: Array, start: Any, stop: Any) -> tuple[int, int, bool, bool]:
+    """Two alleles of one digit each, or one twice; whether they are phased; and whether they could be read."""
+    first = second = _ALLELES[text[start]]
+    if stop - start == 3:
+        second, mark = _ALLELES[text[start + _2]], text[start + _1]
+        return first, second, mark == _BAR, (min(first, second) >= -1) & ((mark == _BAR) | (mark == _SLASH))
+    return first, second, False, stop - start == 1 and first >= -1
 
 
 @helper
@@ -214,43 +240,41 @@ def parse(
             return BAD_SITE, np.int64(line), row, np.int64(named), np.int64(kinded)
         named, kinded = new_named, new_kinded
         needed, at = _format(text, at, roles)
-        here, sample = _U(row), _U(0)
+        here, sample, usual = _U(row), _U(0), True
         while sample < _U(samples) and text[at] == _TAB:
+            # Finding the cell's end first lets the processor begin the next cell before it is done with this one.
+            start = at + _1
+            ends, colons = _landmarks(text, start)
+            at = start + _U(trailing_zeros(ends)) if ends else _find(text, start, _TAB)
             log_ratio = frequency = np.nan
             first = second = -1
             bar = False
+            origin = start
             for slot in range(needed):
-                at += _1
+                stop = min(origin + _U(trailing_zeros(colons)), at) if colons or ends else _find(text, start, _COLON)
+                colons &= colons - _1
                 role = roles[_U(slot)]
-                if role >= _LRR:
-                    value, at = _number(text, at)
-                    if role == _LRR:
-                        log_ratio = value
-                    else:
-                        frequency = value
+                if role == _LRR:
+                    log_ratio, read = _number(text, start, stop)
+                    usual &= read
+                elif role == _BAF:
+                    frequency, read = _number(text, start, stop)
+                    usual &= read
                 elif role == _GT:
-                    first = second = _allele(text[at])
-                    if first < -1:
-                        break
-                    at += _1
-                    if (text[at] == _SLASH or text[at] == _BAR) and _allele(text[at + _1]) >= -1:
-                        bar, second = text[at] == _BAR, _allele(text[at + _1])
-                        at += _2
-                else:
-                    at = _find(text, at, _COLON)
-                if text[at] != _COLON:
+                    first, second, bar, read = _call(text, start, stop)
+                    usual &= read
+                if stop == at:
                     break
-            if text[at] == _COLON or not needed:
-                at = _find(text, at + _1, _TAB)
+                start = stop + _1
             if lrr.shape[1]:
                 lrr[here, sample] = log_ratio
             if baf.shape[1]:
                 baf[here, sample] = frequency
             if phased.shape[1]:
-                genotypes[here, sample, 0], genotypes[here, sample, 1] = max(first, -1), max(second, -1)
+                genotypes[here, sample, 0], genotypes[here, sample, 1] = first, second
                 phased[here, sample] = bar
             sample += _1
         row += 1
-        if sample < _U(samples) or not (text[at] == _LF or text[at] == _CR):
+        if sample < _U(samples) or not usual or not (text[at] == _LF or text[at] == _CR):
             return UNUSUAL_VALUES, np.int64(line), row, np.int64(named), np.int64(kinded)
     return DONE, np.int64(at), row, np.int64(named), np.int64(kinded)
