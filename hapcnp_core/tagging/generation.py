@@ -9,11 +9,29 @@ import numpy as np
 
 from hapcnp_core.jit import kernel
 from hapcnp_core.model import Array
+from hapcnp_core.tagging.cover import RuleSet
 from hapcnp_core.tagging.haplotypes import PackedHaplotypes
+from hapcnp_core.tagging.merging import Sites
 from hapcnp_core.tagging.r2 import TOLERANCE, Criteria, most_errors, popcount, score, score_rules
 
 # How many non-carriers each carrier chooses from, by the largest rule size. Closer pairs cost more and prune more.
 _CHOICES = {2: 24, 3: 256}
+
+
+def rules_of_sites(haplotypes: PackedHaplotypes, sites: Sites, targets: slice, criteria: Criteria) -> RuleSet:
+    """The rules of the sites `targets`. `sites` and `haplotypes` take in every site within reach of those."""
+    counts = np.zeros(targets.stop - targets.start, np.int64)
+    parts = [np.empty((0, 3), np.int16)]
+    for target in targets.start + np.flatnonzero(sites.targets[targets]):
+        first, last = int(sites.first[target]), int(sites.last[target])
+        near = np.arange(*np.searchsorted(sites.position, [last - criteria.max_dist, first + criteria.max_dist + 1]))
+        candidates = near[sites.may_tag[near] & (near != target)]
+        offsets = sites.position[candidates] - np.clip(sites.position[candidates], first, last)
+        found = find_rules(haplotypes, int(target), candidates, offsets, criteria.max_dist - (last - first), criteria)
+        itself = np.zeros((int(sites.may_tag[target]), 3), np.int16)
+        parts += [itself, (found - target).astype(np.int16)]
+        counts[target - targets.start] = len(itself) + len(found)
+    return RuleSet(counts, np.concatenate(parts))
 
 
 def find_rules(
@@ -31,7 +49,7 @@ def find_rules(
     candidates, offsets = candidates[near], offsets[near]
 
     singles = np.repeat(candidates, 3).reshape(-1, 3)
-    enough = score_rules(bits, total, np.full(len(singles), target), singles, False, 0) >= min_r2[0]
+    enough = score_rules(bits, total, np.full(len(singles), target), singles, False, 0)[0] >= min_r2[0]
     singles = singles[enough][:limit]
     # Any larger rule with a tag that is enough alone would be redundant.
     candidates, offsets = candidates[~enough], offsets[~enough]

@@ -13,8 +13,8 @@ from numba.extending import intrinsic
 
 from hapcnp_core.jit import kernel
 from hapcnp_core.model import Array
+from hapcnp_core.tagging.rules import Rules, rule_sizes
 
-MAX_SIZE = 3
 TOLERANCE = 1e-9
 """Lets an r² that equals its threshold on paper pass after rounding."""
 
@@ -116,17 +116,27 @@ def count_haplotypes(bits: Array, total: int, target: int, tags: Array, counts: 
 
 
 @kernel
-def score_rules(bits: Array, total: int, targets: Array, rules: Array, one_vs_rest: bool, min_count: int) -> Array:
-    """The r² of each of `rules`, int64 (rules, 3), whose last tag is repeated where there are under three."""
-    counts, ones = np.zeros(8, np.int64), np.zeros(8, np.int64)
-    r2 = np.empty(len(rules))
+def score_rules(
+    bits: Array, total: int, targets: Array, rules: Array, one_vs_rest: bool, min_count: int
+) -> tuple[Array, Array, Array, Array]:
+    """What `score` gives and takes for each of `rules`: its r², its bits, its counts and its ones.
+
+    `rules` is int64 (rules, 3), the last tag being repeated where there are under three.
+    """
+    counts, ones = np.zeros((len(rules), 8), np.int64), np.zeros((len(rules), 8), np.int64)
+    r2, masks = np.zeros(len(rules)), np.zeros(len(rules), np.int64)
     for rule in range(len(rules)):
         size = 1 + (rules[rule, 1] != rules[rule, 0]) + (rules[rule, 2] != rules[rule, 1])
-        count_haplotypes(bits, total, targets[rule], rules[rule, :size], counts, ones)
-        r2[rule] = score(counts, ones, 1 << size, one_vs_rest, min_count)[0]
-    return r2
+        count_haplotypes(bits, total, targets[rule], rules[rule, :size], counts[rule], ones[rule])
+        r2[rule], masks[rule] = score(counts[rule], ones[rule], 1 << size, one_vs_rest, min_count)
+    return r2, masks, counts, ones
 
 
-def rule_sizes(rules: Array) -> Array:
-    """How many different tags each row of `rules` holds."""
-    return 1 + (rules[:, 1] != rules[:, 0]).astype(np.int8) + (rules[:, 2] != rules[:, 1])
+def describe_rules(bits: Array, total: int, targets: Array, tags: Array, criteria: Criteria) -> Rules:
+    """Rules over the rows of `bits`, with allele 1 in the place of ALT."""
+    r2, masks, counts, ones = score_rules(bits, total, targets, tags, criteria.one_vs_rest, criteria.min_count)
+    predicts = (masks[:, None] >> np.arange(8) & 1).astype(np.bool_)
+    pooled = (counts < criteria.min_count) & (rule_sizes(tags) > 1)[:, None]
+    seen, carrying = (np.where(pooled, (each * pooled).sum(axis=1, keepdims=True), each) for each in (counts, ones))
+    rates = np.where(seen > 0, carrying / np.maximum(seen, 1), predicts)
+    return Rules(targets, tags, r2, predicts, counts.astype(np.uint32), rates.astype(np.float32))

@@ -7,22 +7,26 @@ from pathlib import Path
 import numpy as np
 
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import REF_IS_A, REF_UNKNOWN, UNKNOWN_SEX, Array, Block, Markers, Samples
+from hapcnp_core.model import REF_UNKNOWN, UNKNOWN_SEX, Array, Block, Markers, Samples
 from hapcnp_io import slicing
 from hapcnp_io.genotype_files import (
     BLOCK_CELLS,
     MULTI_ALLELIC,
     beside,
-    names_or_positions,
     refuse_if_signal_is_needed,
     require_beside,
 )
 from hapcnp_io.hooks import ReadContext, Reader, SampleReader, hookimpl
+from hapcnp_io.plink_input import BED_MODES, NO_ALLELE, bed_calls, damaged, read_variants, storage_mode
 from hapcnp_io.registry import find_reader
-from hapcnp_io.text import MAX_ALLELES, MAX_CELL_BYTES, Line, ending, open_table, parse_sex, quoted, read_lines
+from hapcnp_io.text import (
+    MAX_CELL_BYTES,
+    ending,
+    parse_sex,
+    quoted,
+    read_lines,
+)
 
-_MAGIC = b"\x6c\x1b"
-_BED_MODES = (b"\x00", b"\x01")
 _MAIN_FILES = {
     ".bim": (".bed", ".pgen"),
     ".fam": (".bed", ".pgen"),
@@ -30,10 +34,7 @@ _MAIN_FILES = {
     ".psam": (".pgen",),
     ".map": (".ped",),
 }
-_NO_ALLELE = ("0", ".")
 _PED_LEADING_COLUMNS = 6
-# By the count of A1 that bed-reader gives; its -127 for a missing call is clipped to -1, the last row.
-_BED_GENOTYPES = np.array([[0, 0], [0, 1], [1, 1], [-1, -1]], np.int8)
 
 
 @hookimpl
@@ -44,7 +45,7 @@ def register_readers() -> Iterable[Reader]:
 
 def detect(path: Path) -> bool:
     main = _main_file(path)
-    return main.is_file() and (_mode(main) is not None or ending(main) == ".ped")
+    return main.is_file() and (storage_mode(main) is not None or ending(main) == ".ped")
 
 
 def read(paths: Sequence[Path], context: ReadContext) -> Iterator[Block]:
@@ -52,7 +53,7 @@ def read(paths: Sequence[Path], context: ReadContext) -> Iterator[Block]:
     for path in dict.fromkeys(map(_main_file, paths)):
         if ending(path) == ".ped":
             yield from _read_ped(path, context)
-        elif _mode(path) is None:
+        elif storage_mode(path) is None:
             raise HapcnpError("this is not a PLINK bed, ped or pgen file", "Name one of those.", path)
         else:
             yield from _read_binary(path, context)
@@ -63,84 +64,32 @@ def _main_file(path: Path) -> Path:
     return beside(path, _MAIN_FILES.get(ending(path), ())) or path
 
 
-def _mode(path: Path) -> bytes | None:
-    with path.open("rb") as file:
-        start = file.read(3)
-    return start[2:] if start.startswith(_MAGIC) else None
-
-
 def _read_binary(path: Path, context: ReadContext) -> Iterator[Block]:
-    is_bed = _mode(path) in _BED_MODES
+    is_bed = storage_mode(path) in BED_MODES
     prefer = 1 if ending(path) == ".bed" else -1
     sample_file = require_beside(path, *(".fam", ".psam")[::prefer])
     samples = find_reader(SampleReader, sample_file).read([sample_file], context)
     samples = replace(samples, source=np.full(len(samples), path.name, object))
-    markers = _read_markers(require_beside(path, *(".bim", ".pvar")[::prefer]), context)
+    markers = read_variants(require_beside(path, *(".bim", ".pvar")[::prefer]), context)
     alleles = np.array([2 + alt.count(",") for alt in markers.allele_b])
     runs = slicing.cut([slice(0, len(markers))], len(samples), BLOCK_CELLS)
-    calls = _bed_calls(path, len(samples), runs) if is_bed else _pgen_calls(path, len(samples), runs, alleles)
+    calls = bed_calls(path, len(samples), runs) if is_bed else _pgen_calls(path, len(samples), runs, alleles)
     for rows, (genotypes, phased) in zip(runs, calls, strict=True):
         kept = alleles[rows] == 2
         context.drop(markers.name[rows][~kept], MULTI_ALLELIC)
         if kept.any():
             phase = None if phased is None else phased[kept]
-            yield Block(markers.take(rows).take(kept), samples, genotypes=genotypes[kept], phased=phase)
+            yield _block(markers.take(rows).take(kept), samples, genotypes[kept], phase)
 
 
-def _is_first_marker_line(line: Line) -> bool:
-    return not line.is_comment or line.keys[0] == "chrom"
-
-
-def _read_markers(path: Path, context: ReadContext) -> Markers:
-    """Every row of a bim, pvar or map, in order: the genotypes are matched to them by nothing else."""
-    table = open_table(path, _is_first_marker_line, named=False, warn=context.warn)
-    if table.first.is_comment:
-        table = open_table(path, _is_first_marker_line, warn=context.warn)
-        chrom, name, position, first, second = map(table.require, ("CHROM", "ID", "POS", "REF", "ALT"))
-    else:
-        with_alleles = 0 if ending(path) == ".map" else 2
-        if len(table.columns) - with_alleles not in (3, 4):
-            cause = f"the row has {len(table.columns)} fields, and PLINK writes {4 + with_alleles}"
-            raise HapcnpError(cause, "Use the file as PLINK wrote it.", path, table.first.number)
-        # The centimorgan column is optional.
-        chrom, name, position = 0, 1, len(table.columns) - with_alleles - 1
-        first, second = position + 2, position + 1
-
-    parts = []
-    for rows in table.chunks():
-        chroms, positions = rows.chromosomes(chrom), rows.positions(position)
-        a, b = (
-            rows.lookup([column], _allele, object, "an allele")[:, 0] if column < len(table.columns) else None
-            for column in (first, second)
-        )
-        names = names_or_positions(rows.text(name), chroms, positions)
-        ref = np.full(len(rows), REF_IS_A if table.named else REF_UNKNOWN)
-        parts.append(Markers.create(names, chroms, positions, allele_a=a, allele_b=b, ref=ref))
-    return Markers.concatenate(parts)
-
-
-def _allele(word: str) -> str | None:
-    if word.count(",") + 2 > MAX_ALLELES:
-        return None
-    return "" if word in _NO_ALLELE else word.upper()
-
-
-def _damaged(path: Path, cause: str) -> HapcnpError:
-    return HapcnpError(cause, "It may be cut off, or the files beside it may belong to another set.", path)
-
-
-def _bed_calls(path: Path, samples: int, runs: list[slice]) -> Iterator[tuple[Array, None]]:
-    from bed_reader import open_bed
-
-    markers = runs[-1].stop
-    if _mode(path) != _BED_MODES[1]:
-        raise HapcnpError("this bed is in the old sample-major order", "Rewrite it with plink --make-bed.", path)
-    size, expected = path.stat().st_size, 3 + markers * -(-samples // 4)
-    if size != expected:
-        raise _damaged(path, f"it has {size:,} bytes, but {markers:,} markers in {samples:,} samples take {expected:,}")
-    with open_bed(path, iid_count=samples, sid_count=markers, num_threads=1) as bed:
-        for rows in runs:
-            yield _BED_GENOTYPES[np.maximum(bed.read(np.s_[:, rows], dtype="int8").T, -1)], None
+def _block(markers: Markers, samples: Samples, genotypes: Array, phased: Array | None) -> Block:
+    """PLINK orders alleles by frequency, so an array's own labels A and B may have changed places."""
+    turned = markers.allele_a == "B"
+    labelled = turned | (markers.allele_b == "B")
+    genotypes[turned] ^= genotypes[turned] >= 0
+    a, b = (np.where(labelled, "", alleles) for alleles in (markers.allele_a, markers.allele_b))
+    ref = np.where(labelled, np.int8(REF_UNKNOWN), markers.ref)
+    return Block(replace(markers, allele_a=a, allele_b=b, ref=ref), samples, genotypes=genotypes, phased=phased)
 
 
 def _pgen_calls(path: Path, samples: int, runs: list[slice], alleles: Array) -> Iterator[tuple[Array, Array]]:
@@ -156,7 +105,7 @@ def _pgen_calls(path: Path, samples: int, runs: list[slice], alleles: Array) -> 
                 yield np.maximum(codes, -1).astype(np.int8).reshape(len(codes), samples, 2), phased.view(np.bool_)
     except RuntimeError as error:
         reason = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
-        raise _damaged(path, f"it cannot be read ({' '.join(reason.split())})") from None
+        raise damaged(path, f"it cannot be read ({' '.join(reason.split())})") from None
 
 
 def _ped_rows(path: Path, markers: int, context: ReadContext) -> Iterator[tuple[list[str], Array]]:
@@ -180,14 +129,14 @@ def _ped_rows(path: Path, markers: int, context: ReadContext) -> Iterator[tuple[
 
 def _read_ped(path: Path, context: ReadContext) -> Iterator[Block]:
     """Two passes, since a ped names a marker's alleles only by using them. B is the rarer, as PLINK's A1 is."""
-    markers = _read_markers(require_beside(path, ".map"), context)
+    markers = read_variants(require_beside(path, ".map"), context)
     known = np.full((2, len(markers)), "", np.dtypes.StringDType())
     counts = np.zeros((3, len(markers)), np.int64)
     people = []
     for leading, calls in _ped_rows(path, len(markers), context):
         people.append(leading)
         for alleles in calls.T:
-            new = (alleles != _NO_ALLELE[0]) & (alleles != _NO_ALLELE[1])
+            new = (alleles != NO_ALLELE[0]) & (alleles != NO_ALLELE[1])
             for seen, count in zip(known, counts, strict=False):
                 np.copyto(seen, alleles, where=new & (count == 0))
                 same = new & (alleles == seen)
@@ -210,7 +159,7 @@ def _read_ped(path: Path, context: ReadContext) -> Iterator[Block]:
             calls = next(rows)[1][kept]
             person[calls == a[:, None]] = 0
             person[calls == b[:, None]] = 1
-        yield Block(markers, samples.take(columns), genotypes=genotypes)
+        yield _block(markers, samples.take(columns), genotypes, None)
 
 
 def _ped_samples(people: list[list[str]], path: Path) -> Samples:

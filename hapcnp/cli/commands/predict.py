@@ -1,0 +1,45 @@
+"""hapcnp predict"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hapcnp.cli.options import Format, Inputs, Markers, Memory, OutputFile, Samples, Scheduler, Threads
+
+EXAMPLE = "hapcnp predict tags/rules.tsv cohort.bed -o predicted.vcf.gz"
+
+
+def command(
+    rules: Annotated[
+        Path,
+        typer.Argument(metavar="RULES", show_default=False, help="The rules.tsv of `hapcnp tag`, or its folder."),
+    ],
+    inputs: Inputs,
+    output: OutputFile,
+    markers: Markers = None,
+    samples: Samples = None,
+    format: Format = None,
+    threads: Threads = None,
+    memory: Memory = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Predict tagged CNPs and SNPs in a cohort that has only genotypes, as dosages that plink2 tests."""
+    from hapcnp.prediction import predict
+
+    result = predict(
+        rules,
+        inputs,
+        output,
+        markers=markers,
+        samples=samples,
+        format=format,
+        threads=threads,
+        memory=memory,
+        scheduler=scheduler,
+    )
+    total = len(result.predicted) + len(result.unused)
+    typer.echo(f"Predicted {len(result.predicted):,} of {total:,} targets in {result.samples:,} samples.")
+    if result.unused:
+        typer.echo(f"{result.unused_table} says why the other {len(result.unused):,} rules could not be used.")
+    typer.echo(f"Wrote {result.path}. Load it with: plink2 --vcf {result.path} dosage=DS --psam {result.psam}")
