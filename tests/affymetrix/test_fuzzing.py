@@ -28,12 +28,18 @@ CASES = {
     "chp": {
         "x.txt": "#%Rows=2\nProbeSetName\tChromosome\tPosition\tLog2Ratio\tBAF\nS\t24\t5\t0.1\t1\nC\t1\t6\t0\tNA\n"
     },
+    "ukbiobank": {
+        "ukb_l2r_chr1.txt": "0.1 -1\n0.2 NA\n",
+        "ukb_baf_chr1.txt": "0.5 -1\n1 0\n",
+        "ukb_snp_chr1.bim": "1 rs1 0 5 A G\n23 rs2 0 6 C T\n",
+        "ukb.fam": "1 1 0 0 1 Batch_b001\n2 2 0 0 2 Batch_b002\n",
+    },
     "annotation": {
         "x.csv": '"Probe Set ID","Chromosome","Physical Position","Strand","Flank","Allele A","Allele B","ChrX_PAR"\n'
         '"S1","X","5","-","AC[A/G]TT","A","G","1"\n'
     },
 }
-READERS = {"chp": "affymetrix-chp", "annotation": "affymetrix-annotation"}
+READERS = {"ukbiobank": "ukbiobank", "chp": "affymetrix-chp", "annotation": "affymetrix-annotation"}
 TOKENS = [
     "",
     "\t",
@@ -75,6 +81,7 @@ def test_damage_gives_no_other_error(case, edits):
         paths = [Path(folder, name) for name in files]
         for path in paths:
             path.write_bytes("".join(files[path.name]).encode(errors="ignore"))
-            assert reader.detect(path) or edits or case == "ukbiobank"
+        claims = [reader.detect(path) for path in paths]
+        assert all(claims) or edits
         result = reader.read(paths, ReadContext())
         assert len(result if case == "annotation" else list(result)) > 0
