@@ -251,3 +251,25 @@ def test_summaries_of_one_sample_each_are_pooled(tmp_path):
 def test_one_sample_without_models_cannot_be_called(read, tmp_path):
     with pytest.raises(HapcnpError, match="cluster models or at least 3 samples"):
         read(write_rows(tmp_path / "s.txt", "probeset_id\ta", "S1-A\t900", "S1-B\t90"), needs_signal=True)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.replace("\t", ";").replace(".5", ",5").replace("\n", ";;\r\n").encode("utf-8-sig"),
+        lambda text: ("Plate 7, second run\n\n" + text.replace("\nS", "\n\nS")).encode("utf-16"),
+        lambda text: text.replace("\t", ",").replace("probeset_id", '"ProbeSet ID"').encode(),
+        lambda text: text.replace("\n", "\tchecked\n").replace("CEL\tchecked", "CEL\tRemarks").encode(),
+        lambda text: "".join(f"{number or ''}\t{line}\n" for number, line in enumerate(text.splitlines())).encode(),
+        lambda text: "".join("{1}\t{2}\t{3}\t{0}\n".format(*line.split()) for line in text.splitlines()).encode(),
+    ],
+    ids=["decimal commas", "title and UTF-16", "CSV", "remarks", "row numbers", "names last"],
+)
+def test_a_summary_as_spreadsheets_save_it(read, tmp_path, save):
+    clean = write_rows(tmp_path / "a.txt", HEADER, "S1-A\t1900.5\t1100\t100", "S1-B\t100\t1150.5\t1500")
+    (tmp_path / "b.txt").write_bytes(save(clean.read_text()))
+
+    expected, block = read(clean), read(tmp_path / "b.txt")
+
+    assert list(block.samples.id) == ["a", "b", "c"]
+    np.testing.assert_array_equal([block.lrr, block.baf], [expected.lrr, expected.baf])

@@ -26,8 +26,16 @@ _UNCALLED = (-1, -1, 0)
 # Further alleles are lettered from C. Stopping short of T keeps an export of bases from passing as one of codes.
 _OTHER_LABEL = re.compile(r"NOCALL(_\d)?|OTV(_\d)?|ZEROCN|NC|NO|NN|[A-P]{1,2}")
 _ANNOTATION_KEYS = {"affysnpid", "dbsnprsid", "chrid", "chromosome", "allelea", "conversiontype"}
-# Second columns of tables that have no samples: marker maps and SNPolisher's metrics.
-_NOT_A_SAMPLE = {"chr", "chrom", "cr"}
+# Columns of other tables with probesets: annotations, marker maps, CHP exports and SNPolisher's metrics.
+_OTHER_TABLES = [
+    {"physicalposition"},
+    {"chromosomestart"},
+    {"log2ratio"},
+    {"chr", "position"},
+    {"chr", "pos"},
+    {"cr", "fld"},
+]
+_ROW_NUMBER_KEYS = {"", "index", "no", "row", "unnamed0"}
 
 
 class Kind(Enum):
@@ -40,7 +48,7 @@ class Kind(Enum):
 
 
 def is_probeset_header(line: Line) -> bool:
-    return len(line.keys) > 1 and (line.keys[0] == "probesetid" or _is_one_sample_header(line))
+    return len(line.keys) > 1 and ("probesetid" in line.keys or _is_one_sample_header(line))
 
 
 def is_posteriors_header(line: Line) -> bool:
@@ -66,13 +74,14 @@ def kind_of(path: Path) -> Kind | None:
         return Kind.BIRDSEED_MODELS if find_line(path, lambda line: bool(BIRDSEED_MODEL.fullmatch(line.text))) else None
     if _is_one_sample_header(header):
         return Kind.CALLS
-    columns = sample_columns(header)
-    if not columns or "log2ratio" in header.keys or header.keys[1] in _NOT_A_SAMPLE:
+    columns = sample_columns(path, header)
+    is_suite_export = "samples-per-snp" in dict(settings(first_lines(path)))
+    if not columns or (not is_suite_export and any(signs <= set(header.keys) for signs in _OTHER_TABLES)):
         return None
-    rows = [line.fields for line in first_lines(path) if line.number > header.number and line.fields]
-    if any(ALLELE_ROW.fullmatch(row[0]) for row in rows):
+    rows = _first_rows(path, header)
+    if any(ALLELE_ROW.fullmatch(row[header.keys.index("probesetid")]) for row in rows):
         return Kind.SUMMARY
-    words = {word for row in rows for word in row[1 : 1 + min(len(columns), 100)] if not is_missing(word)}
+    words = {row[column] for row in rows for column in columns[:100] if not is_missing(row[column])}
     numbers = [number for number in map(parse_number, words) if number is not None]
     named = [kind for kind in (Kind.CONFIDENCES, Kind.SUMMARY, Kind.CALLS) if kind.value in path.name.lower()]
     if len(numbers) < len(words):
@@ -82,12 +91,30 @@ def kind_of(path: Path) -> Kind | None:
     return Kind.CONFIDENCES if max(numbers) <= 1 else Kind.SUMMARY
 
 
-def sample_columns(header: Line) -> list[int]:
+def sample_columns(path: Path, header: Line) -> list[int]:
     """The Analysis Suite puts annotation after the samples, and a CHP export has other columns around its one."""
     if _is_one_sample_header(header):
         return [column for column, field in enumerate(header.fields) if field.lower().endswith("_call")]
     stop = next((column for column, key in enumerate(header.keys) if key in _ANNOTATION_KEYS), len(header.keys))
-    return list(range(1, stop))
+    ids = header.keys.index("probesetid")
+    columns = [column for column in range(stop) if column > ids or header.keys[column] not in _ROW_NUMBER_KEYS]
+    columns = [column for column in columns if column != ids]
+    others = [column for column in columns if not header.fields[column].lower().endswith(".cel")]
+    if len(others) == len(columns):
+        return columns
+    # Among CEL files, a column of words is someone's remarks.
+    rows = _first_rows(path, header)
+    remarks = {column for column in others if not any(_is_value(row[column]) for row in rows)}
+    return [column for column in columns if column not in remarks]
+
+
+def _first_rows(path: Path, header: Line) -> list[list[str]]:
+    lines = (line for line in first_lines(path) if line.number > header.number)
+    return [line.fields + [""] * (len(header.fields) - len(line.fields)) for line in lines]
+
+
+def _is_value(word: str) -> bool:
+    return bool(word) and (parse_number(word) is not None or bool(_OTHER_LABEL.fullmatch(word.upper())))
 
 
 class ProbesetTable:
@@ -97,7 +124,11 @@ class ProbesetTable:
         self.table = open_table(path, is_probeset_header, warn=context.warn)
         self.settings = settings(self.table.preamble)
         self.name_column = self.table.require(*PROBESET_COLUMNS)
-        self.columns = sample_columns(self.table.first)
+        self.columns = sample_columns(path, self.table.first)
+        skipped = sorted(set(range(len(self.table.columns))) - {self.name_column, *self.columns})
+        if skipped and not _is_one_sample_header(self.table.first):
+            names = [self.table.columns[column] for column in skipped]
+            context.note(f"{path.name}: {len(names)} columns are not taken for samples: {quoted(', '.join(names))}.")
         stated = dict(self.settings).get("samples-per-snp", "")
         if re.fullmatch(r"[0-9]{1,9}", stated) and int(stated) < len(self.columns):
             if self.table.columns[self.columns[int(stated)]].lower().endswith(".cel"):
