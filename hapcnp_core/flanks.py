@@ -47,9 +47,12 @@ class Placement:
 
 
 def parse_flank(text: str, allele_a: str) -> Flank | None:
-    """From `LEFT[a/b]RIGHT`. An `allele_a` of "I" or "D" says which allele of an indel is A."""
+    """From `LEFT[a/b]RIGHT`. An `allele_a` of "I" or "D" says which allele of an indel is A.
+
+    None if there is too little sequence to tell the strand.
+    """
     match = _FLANK.fullmatch(text.upper())
-    if not match:
+    if not match or len(match[1] + match[4]) < _FEWEST_BASES:
         return None
     a, b = match[2].strip("-"), match[3].strip("-")
     if allele_a in ("I", "D"):

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import pluggy
 
 from hapcnp_core.model import Block, Intervals, Markers, Samples
+from hapcnp_core.tagging.rules import Tagging
 from hapcnp_io.datasets import Calls, Cohort, Runner
 
 hookimpl = pluggy.HookimplMarker("hapcnp")
@@ -85,7 +86,7 @@ class CallWriter(BaseWriter[Calls]):
     """Writes calls. Its path is the output folder."""
 
 
-class TagWriter(BaseWriter[Any]):
+class TagWriter(BaseWriter[Tagging]):
     """Writes tags and rules. Its path is the output folder."""
 
 

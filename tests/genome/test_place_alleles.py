@@ -64,6 +64,7 @@ def test_an_indel_in_a_repeat_is_anchored_at_its_left_end(fasta, minus, position
     ("position", "given", "base", "reason"),
     [
         (101, {}, "A", "have no bases"),
+        (101, {"flank": "[A/G]"}, "A", "have no bases"),
         (101, {"a": "I", "b": "D"}, "A", "have no bases"),
         (101, {"a": "T", "b": "C"}, "A", "neither allele"),
         (101, {"flank": flank(1000, 1001, "A", "G")}, "A", "neither allele"),
