@@ -56,8 +56,7 @@ class Spelling:
         return Lines(out[:size].data, starts)
 
 
-@intrinsic
-def _copy_piece(typing_context: Any, target: Any, at: Any, pieces: Any, code: Any) -> Any:
+def _vector_copy(typing_context: Any, target: Any, at: Any, pieces: Any, code: Any) -> Any:
     """Copy a piece with its padding: one vector move, where a loop over its bytes would mispredict."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -67,6 +66,9 @@ def _copy_piece(typing_context: Any, target: Any, at: Any, pieces: Any, code: An
         cgutils.raw_memcpy(builder, builder.gep(to, [arguments[1]]), source, size, 1)
 
     return types.void(target, types.intp, pieces, types.intp), generate
+
+
+_copy_piece: Any = intrinsic(_vector_copy)
 
 
 @kernel

@@ -36,7 +36,8 @@ def _bed_columns(runs: Spans) -> dict[str, Iterable[object]]:
 def _segments(calls: Calls) -> dict[str, Iterable[object]]:
     segments = calls.segments
     runs = spans(calls, segments)
-    columns = _bed_columns(runs) | {
+    columns: dict[str, Iterable[object]] = {
+        **_bed_columns(runs),
         "cn": segments.copies,
         "markers": runs.markers,
         "quality": segments.quality,

@@ -56,7 +56,7 @@ def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Record
 
     markers, linkage, called = calls.markers.take(rows), calls.linkage[rows], calls.genotypes(rows)
     alleles = ref_and_alt(markers)
-    any_imputed = called.imputed.any(axis=1)
+    any_imputed = called.imputed.max(axis=1)
     heads = alleles.heads(contigs, [f".\t{_FORMAT}:IMP" if each else f".\t{_FORMAT}" for each in any_imputed.tolist()])
     ploidies = expected_copies(np.arange(linkage.max() + 1), calls.samples.sex).astype(np.uint16)
     packed = []

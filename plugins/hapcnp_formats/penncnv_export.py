@@ -41,7 +41,8 @@ def write_signal(cohort: Cohort, folder: Path, runner: Runner) -> None:
     files = _file_names(ids)
     groups = [slice(first, first + _SAMPLES_PER_TASK) for first in range(0, len(ids), _SAMPLES_PER_TASK)]
     tasks = [(group, ids[group], files[group]) for group in groups]
-    total, count = sum(runner.map(partial(_write_group, cohort, folder), tasks, "Writing PennCNV signal files"))
+    sums = runner.map(partial(_write_group, cohort, folder), tasks, "Writing PennCNV signal files")
+    total, count = sum(sums, np.zeros((2, len(cohort.markers))))
     known = (count > 0) & ~cohort.markers.intensity_only
     pfb = np.where(known, total / np.maximum(count, 1), _NO_ALLELES)
     write_table(folder / "cohort.pfb", _places(cohort.markers) | {"PFB": (f"{value:.4f}" for value in pfb.tolist())})
