@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hapcnp_core.calling.alleles import chromosomes, genotypes
-from hapcnp_core.calling.alleles.pbwt import AB, BA, BB, BLIND, OPEN, REACH
+from hapcnp_core.calling.alleles.panel import as_pairs
+from hapcnp_core.calling.alleles.pbwt import AB, BA, OPEN, REACH
 from hapcnp_core.calling.alleles.phasing import MOST_DONORS, OpenCells, phase
 from hapcnp_core.calling.alleles.signal import Doubts, read_signal
 from hapcnp_core.calling.baf import BafShape, Clusters, fit_clusters, with_panel
@@ -72,7 +73,7 @@ def call_alleles(
     at = rows[doubts.row], doubts.sample
     swap = np.zeros((len(rows), samples), np.uint8)
     if window > 1:
-        pairs[:, samples:] = _panel_pairs(panel, clusters.frequency)
+        pairs[:, samples:] = as_pairs(panel, clusters.frequency)
         chances, on_first = _consult_haplotypes(pairs, doubts, total[at], fewer[at], haploid[at], clusters, samples)
         swap[doubts.row, doubts.sample] = on_first
         uneven = (2 * fewer[runs.start, runs.sample] != runs.total) & ~haploid[runs.start, runs.sample]
@@ -94,13 +95,6 @@ def call_alleles(
     imputed = lrr_missing & (total >= 0)
     imputed[at] |= doubts.blind & (total[at] > 0) & (decided[:, 0] >= 0)
     return Alleles(copies, b_copies, imputed)
-
-
-def _panel_pairs(panel: Array, frequency: Array) -> Array:
-    """uint8 (markers, people). What the panel does not know is open, and starts as the commoner homozygote."""
-    first, second = panel[:, 0::2], panel[:, 1::2]
-    guess = np.where(frequency > 0.5, np.uint8(OPEN | BLIND | BB), np.uint8(OPEN | BLIND))
-    return np.where((first | second) < 0, guess[:, None], (2 * first + second).view(np.uint8))
 
 
 def _consult_haplotypes(
