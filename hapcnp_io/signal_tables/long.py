@@ -74,8 +74,7 @@ class Assembler:
         """Keep each marker's first place, and check later rows against it."""
         if (more := len(self._index.names) - self._keys.shape[1]) > 0:
             self._keys = np.pad(self._keys, ((0, 0), (0, max(more, self._keys.shape[1]))), constant_values=-1)
-        differs = (self._keys.take(keys[NAME], axis=1) != keys).any(axis=0)
-        if not differs.any():
+        if np.array_equal(self._keys.take(keys[NAME], axis=1), keys):
             return
         new = np.flatnonzero(self._keys[NAME, keys[NAME]] < 0)[::-1]
         self._keys[:, keys[NAME, new]] = keys[:, new]

@@ -10,7 +10,8 @@ from hapcnp_io.text.stream import Span
 
 # Below this size of a sample, looking for the samples would cost more than reading in parallel saves.
 SMALLEST_SAMPLE_BYTES = 1 << 16
-_PROBES_A_SAMPLE = 3
+_PROBES_A_SAMPLE = 2
+_PROBE_BYTES = 512
 _SMALLEST_SPAN_ROWS = 256
 
 
@@ -28,7 +29,7 @@ def row_spans(table: TextTable) -> list[Span]:
 
 def sample_spans(table: TextTable, column: int) -> tuple[list[Span], int]:
     """Spans of whole samples, for rows that come a sample at a time, and the number of samples that were met."""
-    with table.path.open("rb") as file:
+    with table.path.open("rb", _PROBE_BYTES) as file:
         start, size = _data_start(file, table), file.seek(0, 2)
         if start is None or size < 2 * files.PIECE_BYTES or table.first.separator == " ":
             return [], 0

@@ -42,7 +42,7 @@ def split_plain(data: Array, bits: Array, offset: int, separator: int, cells: Ar
     for word in range(offset // 64, len(bits)):
         remaining = bits[word]
         while remaining:
-            at = np.uint64(64 * word) + np.uint64(trailing_zeros(remaining))
+            at = np.uint64(64 * word) + np.uint64(trailing_zeros(remaining))  # type: ignore[call-arg]
             remaining &= remaining - _ONE
             if at < start:
                 continue
@@ -55,10 +55,10 @@ def split_plain(data: Array, bits: Array, offset: int, separator: int, cells: Ar
                 start = begin = at + _ONE + np.uint64(byte == _CR and at + _ONE < size and data[at + _ONE] == _LF)
                 row, column = row + _ONE, np.uint64(0)
                 if row == room:
-                    return np.int64(row), np.int64(begin)
+                    return int(row), int(begin)
             else:
-                return np.int64(row), np.int64(begin)
-    return np.int64(row), np.int64(begin)
+                return int(row), int(begin)
+    return int(row), int(begin)
 
 
 @kernel
@@ -87,14 +87,14 @@ def split(
                     breaks += data[at] == _LF
                     at += _ONE + np.uint64(data[at] == _QUOTE)
                 if at >= size:
-                    return OPEN_QUOTE, row, np.int64(begin), line, count
+                    return OPEN_QUOTE, row, int(begin), line, count
                 stop = at
                 at += _ONE
                 while data[at] == _SPACE and not spaces:
                     at += _ONE
                 byte = data[at]
                 if byte != separator and byte != second and byte != _LF and byte != _CR:
-                    return TEXT_AFTER_QUOTE, row, np.int64(begin), line, count
+                    return TEXT_AFTER_QUOTE, row, int(begin), line, count
                 while start < stop and data[start] <= _SPACE:
                     start += _ONE
             else:
@@ -120,16 +120,16 @@ def split(
         if byte == _CR and at < size and data[at] == _LF:
             at += _ONE
         if filled == 1 and data[cells[row, 0, 0]] == _OPEN and data[cells[row, 0, 1] - 1] == _CLOSE:
-            return SECTION, row, np.int64(begin), line, count
+            return SECTION, row, int(begin), line, count
         if filled:
             if count < fewest or filled > width:
-                return WRONG_COUNT, row, np.int64(begin), line, count if count < fewest else filled
+                return WRONG_COUNT, row, int(begin), line, count if count < fewest else filled
             for column in range(count, width):
                 cells[row, column, 0] = cells[row, column, 1] = at - _ONE
             lines[row] = line
             row += 1
         line += breaks
-    return DONE, row, np.int64(at), line, 0
+    return DONE, row, int(at), line, 0
 
 
 @kernel
@@ -195,13 +195,15 @@ def intern(
     pool: Array,
     ends: Array,
     slots: Array,
+    short: Array,
     count: int,
     codes: Array,
 ) -> tuple[int, int]:
     """Number the distinct cells in order of first appearance, going on after the first `done` cells.
 
-    Word `n` is `pool[ends[n] : ends[n + 1] - 1]`, and `slots` is a hash table of word numbers. Returns the cells done
-    and the words known; it stops early when `pool` or `ends` is full.
+    Word `n` is `pool[ends[n] : ends[n + 1] - 1]`, and `slots` is a hash table of word numbers. `short` finds a word of
+    one or two bytes directly. Returns the cells done and the words known; it
+    stops early when `pool` or `ends` is full.
     """
     mask = np.uint64(len(slots) - 1)
     code, step = -1, 0
@@ -210,6 +212,14 @@ def intern(
             column = np.uint64(columns[slot])
             start = np.uint64(cells[row, column, 0])
             length = np.uint64(cells[row, column, 1]) - start
+            is_short = 0 < length <= 2
+            letters = np.uint64(0)
+            if is_short:
+                # A lone byte is filed as if a line feed followed, with which no cell ends.
+                letters = np.uint64(256 * (data[start + _ONE] if length == 2 else _LF) + data[start])
+                if short[letters] >= 0:
+                    codes[row, slot] = code = short[letters]
+                    continue
             # A column mostly repeats the last word or walks through the words in order, so try that before hashing.
             candidate = code + step if 0 <= code < count - step else -1
             hashed, place = False, np.uint64(0)
@@ -235,11 +245,13 @@ def intern(
                 if hashed:
                     place = (place + _ONE) & mask
                 else:
-                    for at in range(start, start + length):
-                        place = (place + np.uint64(data[at])) * np.uint64(0x9E3779B97F4A7C15)
+                    for letter in range(np.int64(length)):
+                        place = (place + np.uint64(data[start + np.uint64(letter)])) * np.uint64(0x9E3779B97F4A7C15)
                     hashed, place = True, (place >> np.uint64(32)) & mask
                 candidate = slots[place]
             if hashed and candidate - code <= 1 and candidate >= code:
                 step = candidate - code
             codes[row, slot] = code = candidate
+            if is_short:
+                short[letters] = code
     return len(cells) * len(columns), count

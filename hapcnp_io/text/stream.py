@@ -8,9 +8,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Self, cast
+from typing import IO, Any, Self, cast
 
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib
 
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io.text import limits
@@ -37,6 +37,7 @@ _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r"))
 # Latin-1 supplies the five bytes that Windows-1252 lacks, so that different names stay different.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _COMPRESSED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz")
+_READ_ERRORS: tuple[Any, ...] = (EOFError, OSError, zlib.error, igzip_lib.IsalError, lzma.LZMAError)
 _FIRST_READ = 4096
 _LARGEST_READ = 16 << 20
 
@@ -103,7 +104,7 @@ class TextStream:
         """About `size` bytes, ending at a line end; none at the end of the file. `line` is for messages."""
         parts, length = [self._held], len(self._held)
         open_line = length - _end_of_lines(self._held)
-        while piece := self._next(min(size, _LARGEST_READ)):
+        while piece := self._next(min(max(size, 2), _LARGEST_READ, limits.MAX_LINE_BYTES)):
             end = _end_of_lines(piece)
             length += len(piece)
             if open_line + len(piece) > limits.MAX_LINE_BYTES:
@@ -153,7 +154,7 @@ class TextStream:
         except UnicodeError as error:
             cause = "the UTF-16 or UTF-32 text is damaged or cut off"
             raise HapcnpError(cause, "Save the file again, as UTF-8.", self.path) from error
-        except (EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError) as error:
+        except _READ_ERRORS as error:
             if reason := getattr(error, "strerror", None):
                 cause = f"the file cannot be read ({reason})"
                 raise HapcnpError(cause, "Check its name and permissions.", self.path) from error

@@ -8,7 +8,7 @@ import numpy as np
 
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io.text import limits
-from hapcnp_io.text.header import Line, describe, find_line, key, preamble
+from hapcnp_io.text.header import SPACES, Line, describe, find_line, key, preamble
 from hapcnp_io.text.rows import Rows
 from hapcnp_io.text.spelling import quoted
 from hapcnp_io.text.stream import Span, TextStream, Warn, count_lines, decode, guessed_encoding, ignore, unfinished_line
@@ -55,6 +55,15 @@ class TextTable:
     def preamble(self) -> list[Line]:
         """Comments, titles and settings above the table."""
         return preamble(self.path, self.first)
+
+    def check_titles(self, kind: str, layout: str) -> None:
+        """Where no line names the columns, a faulty first row must not pass for a title."""
+        for line in self.preamble:
+            numbers = sum(field.isdecimal() for field in line.fields)
+            alike = len(line.fields) == len(self.first.fields) or line.separator == self.first.separator != SPACES
+            if not line.is_comment and len(line.fields) >= 3 and numbers >= (1 if alike else 2):
+                cause = f"{quoted(line.text)} is not a row of {kind}"
+                raise HapcnpError(cause, f"A row is {layout}. Start a title with #.", self.path, line.number)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of `names` that the table has, whatever its case, spaces and punctuation."""

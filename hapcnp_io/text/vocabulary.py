@@ -17,6 +17,7 @@ class Vocabulary:
         self._pool = np.empty(1 << 12, np.uint8)
         self._ends = np.zeros(1 << 8, np.int64)
         self._slots = np.full(2 * len(self._ends), -1, np.int32)
+        self._short = np.full(1 << 16, -1, np.int32)
         self._words = np.empty(len(self._ends), object)
 
     def __len__(self) -> int:
@@ -36,7 +37,7 @@ class Vocabulary:
         known, done = self._count, 0
         while done < codes.size:
             done, self._count = kernels.intern(
-                data, cells, columns, done, self._pool, self._ends, self._slots, self._count, codes
+                data, cells, columns, done, self._pool, self._ends, self._slots, self._short, self._count, codes
             )
             if done < codes.size:
                 self._grow()
@@ -53,9 +54,10 @@ class Vocabulary:
         size = 8 * len(self._ends)
         self._words = np.concatenate([self._words, np.empty(size - len(self._words), object)])
         self._ends, self._slots = np.zeros(size, np.int64), np.full(2 * size, -1, np.int32)
+        self._short.fill(-1)
         # Adding the old words again, in order, fills the larger hash table and keeps their numbers.
         codes = np.empty((len(cells), 1), np.int32)
-        kernels.intern(old, cells, _ONLY_COLUMN, 0, self._pool, self._ends, self._slots, 0, codes)
+        kernels.intern(old, cells, _ONLY_COLUMN, 0, self._pool, self._ends, self._slots, self._short, 0, codes)
 
     def _decode(self, first: int) -> dict[int, bool]:
         raw = self._pool[self._ends[first] : self._ends[self._count] - 1].tobytes()

@@ -99,20 +99,12 @@ def _read_bed(path: Path, context: ReadContext) -> Intervals:
             path, first_row, named=False, warn=context.warn, fewest=3, width=max(len(first_row.fields), _BED_COLUMNS)
         )
         chrom, start, end, name, copies = 0, 1, 2, 3, None
-        _check_skipped(table)
+        table.check_titles("a BED file", "a chromosome, a start and an end")
     else:
         raise describe(path)
     rows = table.whole()
     names = np.full(len(rows), "", object) if name is None else rows.text(name)
     return _checked(rows, chrom, rows.integers(start, None) + 1, rows.integers(end, None), names, copies)
-
-
-def _check_skipped(table: TextTable) -> None:
-    """A faulty first row must not pass for a title."""
-    for line in table.preamble:
-        if not line.is_comment and re.fullmatch(r"(chr)?([0-9]+|[xy])", line.keys[0] if line.keys else ""):
-            cause = f"{quoted(line.text)} is not a row of a BED file"
-            raise table.error(cause, "A row is a chromosome, a start and an end, the last two in digits.", line.number)
 
 
 def detect_penncnv(path: Path) -> bool:

@@ -9,15 +9,14 @@ import numpy as np
 
 from hapcnp_core.model import Markers
 from hapcnp_io.hooks import MarkerReader, ReadContext, hookimpl
+from hapcnp_io.signal_tables.fields import CHROMOSOME_COLUMNS, MARKER_COLUMNS, POSITION_COLUMNS
 from hapcnp_io.signal_tables.markers import read_places
 from hapcnp_io.text import Line, Rows, TextTable, describe, ending, find_line, is_missing, key, open_table
 from hapcnp_io.text.spelling import parse_grouped, parse_number, plain
 
-_NAMES = ("Name", "SNP Name", "Marker Name", "Marker", "Marker ID", "SNP ID", "ProbeID", "Probe Set ID", "ProbeSetName")
-_NAMES += ("SNP", "rsID", "Variant ID", "Probe", "ID")
-_CHROMOSOMES = ("Chr", "Chromosome", "Chrom")
-_POSITIONS = ("Position", "Pos", "BP", "MapInfo", "Physical Position", "Base Pair Position", "Coordinate", "Location")
-_KEYS = [{key(name) for name in names} for names in (_NAMES, _CHROMOSOMES, _POSITIONS)]
+_NAMES = (*MARKER_COLUMNS, "Marker ID", "Probe Set ID", "ProbeSetName", "rsID", "Variant ID", "Probe", "ID")
+_POSITIONS = (*POSITION_COLUMNS, "BP", "Physical Position", "Base Pair Position", "Coordinate", "Location")
+_KEYS = [{key(name) for name in names} for names in (_NAMES, CHROMOSOME_COLUMNS, _POSITIONS)]
 _CHROMOSOME = re.compile(r"(chr)?([0-9]{1,3}|[xyzwm]|xy|mt)", re.IGNORECASE)
 _BASES = re.compile(r"[acgt]+|[id]")
 _INTENSITY_ONLY_PFB = 2
@@ -62,13 +61,14 @@ def read(paths: Sequence[Path], context: ReadContext) -> Markers:
 def _read_file(path: Path, context: ReadContext) -> Markers:
     if find_line(path, _is_header):
         table = open_table(path, _is_header, warn=context.warn)
-        columns = table.require(*_NAMES), table.require(*_CHROMOSOMES), table.require(*_POSITIONS)
+        columns = table.require("Name", *_NAMES), table.require(*CHROMOSOME_COLUMNS), table.require(*_POSITIONS)
     else:
         # A bim's alleles are left unread: neither of its columns says which allele the array calls B.
         first = _first_row(path)
         if first is None or (unnamed := _unnamed_columns(path, first)) is None:
             raise describe(path)
         table, columns = TextTable(path, first, named=False, warn=context.warn), unnamed
+        table.check_titles("a marker map", "a name, a chromosome and a position, in the same columns as below")
     parts = [_with_pfb(rows, _with_alleles(rows, read_places(rows, *columns)), context) for rows in table.chunks()]
     markers = Markers.concatenate(parts)
     return markers.take(markers.name != ".")

@@ -56,18 +56,10 @@ def _read_file(path: Path, context: ReadContext) -> Samples:
         table = TextTable(path, header, warn=context.warn, sections=True, fewest=2)
         return _from_table(table.whole(), context)
     if first := _first_fam_row(path):
-        _check_skipped(path, first)
-        return _from_fam(TextTable(path, first, named=False, warn=context.warn).whole(), context)
+        table = TextTable(path, first, named=False, warn=context.warn)
+        table.check_titles("a fam file", "family, id, father, mother, sex (1, 2 or 0) and phenotype")
+        return _from_fam(table.whole(), context)
     raise describe(path)
-
-
-def _check_skipped(path: Path, first: Line) -> None:
-    """A faulty first row must not pass for a title."""
-    table = TextTable(path, first, named=False)
-    for line in table.preamble:
-        if not line.is_comment and len(line.fields) >= 4 and any(field in ("0", "-9") for field in line.fields):
-            remedy = "A row is family, id, father, mother, sex (1, 2 or 0) and phenotype."
-            raise table.error(f"{quoted(line.text)} is not a row of a fam file", remedy, line.number)
 
 
 def _from_fam(rows: Rows, context: ReadContext) -> Samples:
