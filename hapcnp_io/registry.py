@@ -132,15 +132,20 @@ def _load(entry: EntryPoint) -> Plugin:
         results = manager.hook.register_readers() + manager.hook.register_writers()
         formats = tuple(each for result in results for each in result)
         for each in formats:
-            if not isinstance(each, tuple(ROLES)):
-                raise TypeError(f"a hook returned {type(each).__name__}, which is no reader or writer")
-            if not (isinstance(each.name, str) and each.name.strip()):
-                raise TypeError(f"a format has the name {each.name!r}")
+            _check_format(each)
     except (Exception, SystemExit) as error:
         failure = f"{type(error).__name__}: {error}"
         log.warning("plugin %s (%s) failed to load and is ignored: %s", entry.name, package, failure)
         return Plugin(entry.name, package, failure=failure)
     return Plugin(entry.name, package, formats)
+
+
+def _check_format(format: object) -> None:
+    if not isinstance(format, tuple(ROLES)):
+        raise TypeError(f"a hook returned {type(format).__name__}, which is no reader or writer")
+    name = getattr(format, "name", None)
+    if not (isinstance(name, str) and name.strip()):
+        raise TypeError(f"a format has the name {name!r}")
 
 
 def _without_taken_names(plugin: Plugin, taken: dict[tuple[str, str], str]) -> Plugin:

@@ -30,7 +30,6 @@ _PLINK_ENDINGS = (".bim", ".fam", ".bed")
 _NOT_MATRICES = (".md5", ".log", ".sh", ".png", ".pdf")
 _HUMAN_CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
 _MISSING = -1
-_CHUNK_BYTES = 8 << 20
 
 
 @dataclass(frozen=True)
@@ -177,7 +176,7 @@ def _matrix_rows(path: Path, files: _FileSet, samples: int, runs: list[slice], c
     if len(table.columns) != samples:
         cause = f"the matrix has {len(table.columns):,} columns, but {files.fam.name} has {samples:,} samples"
         raise HapcnpError(cause, "Give the fam that came with it.", path, table.first.number)
-    chunks = (rows.numbers(np.arange(samples)) for rows in table.chunks(_CHUNK_BYTES))
+    chunks = (rows.numbers(np.arange(samples)) for rows in table.chunks())
     held = np.empty((0, samples), np.float32)
     for rows in runs:
         length = rows.stop - rows.start

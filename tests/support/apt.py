@@ -3,12 +3,13 @@
 import numpy as np
 
 from hapcnp_core.model import FEMALE, MALE
+from support.text_files import write
 
 
 def write_rows(path, *rows):
     """A tab-separated file. A row is a line of text or a list of cells."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("".join((row if isinstance(row, str) else "\t".join(map(str, row))) + "\n" for row in rows))
+    write(path, rows)
     return path
 
 
@@ -44,7 +45,7 @@ def write_apt(cohort, folder, *, files=("calls", "report"), log2=False, prefix="
     intensities, centres = draw_intensities(cohort)
     snps = np.flatnonzero(~markers.intensity_only)
 
-    def write(name, header, rows):
+    def add(name, header, rows):
         write_rows(folder / f"{prefix}.{name}.txt", "#%guid=1", header, *rows)
 
     summary = []
@@ -52,15 +53,15 @@ def write_apt(cohort, folder, *, files=("calls", "report"), log2=False, prefix="
         rows = {name: values.sum(axis=1)} if plain else {f"{name}-A": values[:, 0], f"{name}-B": values[:, 1]}
         for label, row in rows.items():
             summary.append([label, *(f"{value:.5f}" for value in (np.log2(row) if log2 else row).tolist())])
-    write("summary", ["probeset_id", *cels], summary)
+    add("summary", ["probeset_id", *cels], summary)
     if "calls" in files:
         calls = draw_calls(cohort)
-        write("calls", ["probeset_id", *cels], ([markers.name[row], *calls[row].tolist()] for row in snps))
+        add("calls", ["probeset_id", *cels], ([markers.name[row], *calls[row].tolist()] for row in snps))
     if "report" in files:
         sexes = [{MALE: "male", FEMALE: "female"}.get(sex, "unknown") for sex in cohort.samples.sex]
-        write("report", ["cel_files", "computed_gender"], zip(cels, sexes, strict=True))
+        add("report", ["cel_files", "computed_gender"], zip(cels, sexes, strict=True))
     if "posteriors" in files:
-        write(
+        add(
             "snp-posteriors",
             ["id", "BB", "AB", "AA"],
             ([markers.name[r], *map(posterior, centres[r, ::-1])] for r in snps),

@@ -10,7 +10,7 @@ import numpy as np
 from hapcnp_core.model import Array
 from hapcnp_io.text import Rows, TextTable
 
-CHUNK_BYTES = 8 << 20
+CHUNK_BYTES = 2 << 20
 MOST_HELD_BYTES = 128 << 20
 
 

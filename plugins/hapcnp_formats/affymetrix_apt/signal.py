@@ -68,8 +68,8 @@ def read_signal(batch: Batch, context: ReadContext) -> Iterator[Block]:
             centres=None if centres is None else centres[run.rows],
         )
         smallest = signal.sizes.min(axis=1)
-        sparse += np.count_nonzero((smallest >= 0) & (smallest < _SMALL_CLUSTER))
-        disordered += np.count_nonzero(signal.disordered)
+        sparse += int(((smallest >= 0) & (smallest < _SMALL_CLUSTER)).sum())
+        disordered += int(signal.disordered.sum())
         yield replace(block, lrr=signal.lrr, baf=signal.baf, intensities=None)
 
     if count := np.count_nonzero(learnt & kept & ~markers.intensity_only):
@@ -116,7 +116,7 @@ def _vendor_centres(
     if centres is None:
         return None
     rows, intensities, _ = pilot
-    known = ~np.isnan(centres).any(axis=(1, 2))
+    known = np.isfinite(centres.sum(axis=(1, 2)))
     lrr = derive_signal(intensities[known[rows]], layout, centres=centres[rows][known[rows]]).lrr
     lrr = lrr[np.isfinite(lrr)]
     if not known.any() or (len(lrr) and abs(np.median(lrr)) > _LARGEST_MEDIAN_LRR):
