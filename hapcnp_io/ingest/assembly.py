@@ -32,6 +32,8 @@ class Inventory:
     markers: Markers
     samples: Samples
     slabs: list[Slab]
+    appearances: Samples
+    """A row for each sample in each file."""
 
     def place(self, rows: Array, chunk: int) -> list[PlacedSlab]:
         """`rows` has the store's row for each of `self.markers`, or -1."""
@@ -43,27 +45,29 @@ class Inventory:
 
 
 def take_inventory(folder: Path, pieces: Sequence[Spilled], has_map: bool, messages: Messages) -> Inventory:
-    samples, numbered = _unite_samples({piece.samples: checkpoints.load(folder / piece.samples) for piece in pieces})
+    loaded = {name: checkpoints.load(folder / name) for name in dict.fromkeys(piece.samples for piece in pieces)}
+    appearances = Samples.concatenate(list(loaded.values()))
+    samples, index = _unite_samples(appearances)
+    numbered = {name: look_up(index, table.id.tolist()) for name, table in loaded.items()}
     catalogue = Catalogue(messages, has_map)
     slabs, tables = [], set()
     for piece in pieces:
-        numbers, sources = numbered[piece.samples]
+        numbers, sources = numbered[piece.samples], loaded[piece.samples].source
         for slab in piece.slabs:
             own = as_index(slab.columns)
             columns, source = compact(numbers[own]), sources[own][0]
-            slabs.append(replace(slab, columns=columns, source=source))
+            slabs.append(replace(slab, columns=columns))
             if slab.markers not in tables:
                 tables.add(slab.markers)
                 has_signal = bool(set(slab.fields) - {"genotypes", "phased"})
                 owner = source, int(columns[0]), slab.fields[0]
                 numbers_and_swaps = catalogue.add(checkpoints.load(folder / slab.markers), owner, source, has_signal)
                 checkpoints.save(folder / f"{slab.markers}.numbers", numbers_and_swaps)
-    return Inventory(folder, catalogue.finish(), samples, slabs)
+    return Inventory(folder, catalogue.finish(), samples, slabs, appearances)
 
 
-def _unite_samples(tables: dict[str, Samples]) -> tuple[Samples, dict[str, tuple[Array, Array]]]:
-    """One row for each id; and for each table, its samples' numbers and sources."""
-    every = Samples.concatenate([Samples.create([]), *tables.values()])
+def _unite_samples(every: Samples) -> tuple[Samples, dict[str, int]]:
+    """One row for each id, and the number of each."""
     index = {name: number for number, name in enumerate(dict.fromkeys(every.id.tolist()))}
     numbers = look_up(index, every.id.tolist())
     samples = every.take(np.unique(numbers, return_index=True)[1])
@@ -71,7 +75,7 @@ def _unite_samples(tables: dict[str, Samples]) -> tuple[Samples, dict[str, tuple
     for column, unknown in (("sex", UNKNOWN_SEX), ("father", ""), ("mother", ""), ("batch", "")):
         known = np.flatnonzero(getattr(every, column) != unknown)[::-1]
         getattr(samples, column)[numbers[known]] = getattr(every, column)[known]
-    return samples, {name: (look_up(index, table.id.tolist()), table.source) for name, table in tables.items()}
+    return samples, index
 
 
 def write_values(mosaic: Mosaic, writer: StoreWriter, markers: Markers, runner: Runner) -> None:
@@ -99,12 +103,12 @@ def _write_tile(
     writer.write_values(rows.start, columns.start, values, alt_is_a[rows])
 
 
-def explain_repeat(error: SeenTwice, mosaic: Mosaic, markers: Markers, samples: Samples) -> HapcnpError:
+def explain_repeat(error: SeenTwice, inventory: Inventory, markers: Markers) -> HapcnpError:
     row, column = error.args
-    holders = [each for each in mosaic.slabs if column in each.slab.columns and row in each.placement.load()[0]]
-    sources = list(dict.fromkeys(each.slab.source for each in holders if each.slab.source))
+    id, every = inventory.samples.id[column], inventory.appearances
+    sources = list(filter(None, dict.fromkeys(every.source[every.id == id])))
     return HapcnpError(
-        f"the sample id {quoted(samples.id[column])} is repeated: it has the marker {quoted(markers.name[row])} twice",
+        f"the sample id {quoted(id)} is repeated: it has the marker {quoted(markers.name[row])} twice",
         f"{REPEATED_SAMPLE_REMEDY} If it is the marker's name that is repeated, remove or rename one of the two.",
         " and ".join(sources[:3]) or None,
     )

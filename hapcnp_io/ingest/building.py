@@ -129,7 +129,7 @@ def _build(request: _Request, work: Path, key: str, runner: Runner) -> None:
         writer = replace(writer, fields=tuple(name for name in layout.FIELDS if name in mosaic.fields))
         write_values(mosaic, writer, markers, runner)
     except SeenTwice as error:
-        raise explain_repeat(error, mosaic, markers, samples) from None
+        raise explain_repeat(error, inventory, markers) from None
     dropped = messages.dropped(markers.name.tolist())
     writer.finish(markers, samples, dropped, key=key, warnings=list(messages.warnings), notes=list(messages.notes))
 

@@ -36,7 +36,6 @@ class Slab:
     columns: range | Array
     """Its samples: at first among those of its piece, later among the store's."""
     fields: tuple[str, ...]
-    source: str = ""
 
     def values(self, name: str) -> Array:
         """A field, mapped into memory: only the pages that are touched are read."""

@@ -104,7 +104,7 @@ class ChunkedArray:
                 chunk = np.full(self.chunks, "" if self.dtype == object else 0, self.dtype)
                 chunk[inside] = values[outside]
             # A task that outlives a killed client writes the same bytes again, and must not empty the file first.
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
                 file.write(self._encode(np.ascontiguousarray(chunk, self.dtype)))
                 file.truncate()
 

@@ -88,7 +88,7 @@ def byte_range(path: Path, start: int, stop: int, warn: Warn) -> Iterator[bytes]
         if rest := b"".join(held):
             if rest.rpartition(b"\n")[2].strip():
                 warn(unfinished_line(path))
-            yield rest + b"\n"
+            yield rest.removesuffix(b"\n") + b"\n"
 
 
 def _plain(file: BinaryIO, start: int, stop: int) -> Iterator[tuple[int, bytes]]:
