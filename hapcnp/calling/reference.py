@@ -1,7 +1,7 @@
 """`--reference`: a panel's haplotypes, lined up with the cohort's markers and alleles and read a tile at a time."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -148,7 +148,7 @@ def _stretches(markers: Markers, linkage: Array, panel: Markers) -> list[tuple[C
     theirs = {chromosome_key(each.name): each for each in name_chromosomes(panel.chrom)}
     # The signal may have shown a numbered chromosome to be X, so its markers' linkage is trusted above its name.
     ours = [
-        Chromosome(each.name, each.start, each.stop, Linkage(np.bincount(linkage[each.start : each.stop]).argmax()))
+        replace(each, linkage=Linkage(int(np.bincount(linkage[each.start : each.stop]).argmax())))
         for each in name_chromosomes(markers.chrom)
     ]
     autosomes = {chromosome_key(each.name) for each in ours if each.linkage == Linkage.AUTOSOME}

@@ -68,7 +68,7 @@ def write_cells(
         alleles, swaps, totals, least, lone = pairs[row], swap[row], total[marker], fewer[marker], haploid[marker]
         of_b = b_copies[marker]
         for sample in range(samples):
-            pair = swapped(np.int64(alleles[sample]), np.int64(swaps[sample]))
+            pair = swapped(alleles[sample], swaps[sample])
             first, second = least[sample] * (pair >> 1 & 1), (totals[sample] - least[sample]) * (pair & 1)
             of_b[2 * sample] = first + second if lone[sample] else first
             of_b[2 * sample + 1] = 0 if lone[sample] else second

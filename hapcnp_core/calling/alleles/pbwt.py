@@ -11,7 +11,7 @@ pair: twice the first chromosome's allele plus the second's, with 1 for allele B
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from hapcnp_core.jit import kernel
+from hapcnp_core.jit import helper
 from hapcnp_core.model import Array
 
 AA, AB, BA, BB = range(4)
@@ -33,24 +33,24 @@ BEHIND = np.uint64((1 << REACH) - 1)
 _FARTHEST = np.uint64(63)
 
 
-@kernel
+@helper
 def swapped(pair: int, swap: int) -> int:
     """The pair with its chromosomes exchanged, if `swap` is 1."""
     return pair ^ ((pair ^ pair >> 1) & swap) * 3
 
 
-@kernel
+@helper
 def matched_behind(differences: np.uint64) -> np.uint64:
-    return np.uint64(leading_zeros(differences << HERE | ONE << (HERE - ONE)))
+    return np.uint64(leading_zeros(differences << HERE | ONE << (HERE - ONE)))  # type: ignore[call-arg]
 
 
-@kernel
+@helper
 def matched_ahead(differences: np.uint64) -> np.uint64:
     """The current marker counts."""
-    return np.uint64(trailing_zeros(differences >> HERE | ONE << HERE))
+    return np.uint64(trailing_zeros(differences >> HERE | ONE << HERE))  # type: ignore[call-arg]
 
 
-@kernel
+@helper
 def _count_bits(word: np.uint64) -> np.uint64:
     """The compiler knows this idiom, and puts the processor's own instruction in its place."""
     word = word - ((word >> ONE) & np.uint64(0x5555555555555555))
@@ -59,20 +59,20 @@ def _count_bits(word: np.uint64) -> np.uint64:
     return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
 
 
-@kernel
+@helper
 def weight_behind(differences: np.uint64, seen: np.uint64) -> np.float32:
     """The weight of a match behind the current marker. Only the markers set in `seen` count, for or against."""
     return MATCH_WEIGHT[_count_bits((seen & BEHIND) >> (HERE - matched_behind(differences & seen)))]
 
 
-@kernel
+@helper
 def weight_ahead(differences: np.uint64, seen: np.uint64) -> np.float32:
     """As `weight_behind`, for the markers from bit 32 up."""
     differences = (differences & seen) >> HERE
     return MATCH_WEIGHT[_count_bits(seen >> HERE & ~differences & (differences - ONE))]
 
 
-@kernel
+@helper
 def slide(words: Array, seen: Array, entering: Array, swap: Array, real: np.uint64) -> None:
     """Move every word on by a marker, taking in the pairs `entering`, or nothing if `real` is 0.
 
@@ -81,13 +81,13 @@ def slide(words: Array, seen: Array, entering: Array, swap: Array, real: np.uint
     people = len(seen)
     first, second = words[:people], words[people:]
     for person in range(people):
-        pair = np.uint64(swapped(np.int64(entering[person]), np.int64(swap[person])))
+        pair = np.uint64(swapped(entering[person], swap[person]))
         first[person] = first[person] >> ONE | (pair >> ONE & real) << _FARTHEST
         second[person] = second[person] >> ONE | (pair & real) << _FARTHEST
         seen[person] = seen[person] >> ONE | (np.uint64(pair < BLIND) & real) << _FARTHEST
 
 
-@kernel
+@helper
 def sort_by_marker(words: Array, order: Array, new_order: Array, place: Array) -> None:
     """Put the haplotypes with A at the current marker before those with B, keeping their order otherwise."""
     next_a, next_b = np.uint64(0), np.uint64(len(words))
@@ -103,8 +103,8 @@ def sort_by_marker(words: Array, order: Array, new_order: Array, place: Array) -
         next_b += allele
 
 
-@kernel
-def find_donors(order: Array, rank: int, pairs: Array, each_side: int, donors: Array) -> int:
+@helper
+def find_donors(order: Array, rank: np.int64, pairs: Array, each_side: np.int64, donors: Array) -> int:
     """Fill `donors` with the haplotypes nearest to `rank` whose pairs are not open, and return their number."""
     people = len(pairs)
     found = 0
@@ -120,7 +120,7 @@ def find_donors(order: Array, rank: int, pairs: Array, each_side: int, donors: A
     return found
 
 
-@kernel
+@helper
 def person_of(haplotype: np.uint32, people: int) -> np.uint32:
     # For a first chromosome the difference wraps round to a huge number, which spares a branch.
     return min(haplotype, np.uint32(haplotype - people))

@@ -11,7 +11,7 @@ import numpy as np
 
 from hapcnp_core.calling.alleles import pbwt
 from hapcnp_core.calling.alleles.pbwt import AB, BA, BB, BEHIND, HERE, MATCH_WEIGHT, ONE, REACH, swapped
-from hapcnp_core.jit import kernel, vector_kernel
+from hapcnp_core.jit import helper, kernel, vector_kernel
 from hapcnp_core.model import Array
 
 F = np.float32
@@ -169,7 +169,7 @@ def _sweep(
         pbwt.sort_by_marker(words, order, work.orders[~step & 1], work.place)
 
 
-@kernel
+@helper
 def _mend_phase(row: Array, words: Array, order: Array, place: Array, swap: Array, queue: Array) -> None:
     """Exchange what lies ahead on a heterozygote's chromosomes where their neighbours go on the other way."""
     people, last = len(swap), len(words) - 1
@@ -192,9 +192,9 @@ def _mend_phase(row: Array, words: Array, order: Array, place: Array, swap: Arra
         second = np.uint32(first + people)
         keep, switch = F(1), SWITCH_ODDS
         for own, other in ((first, second), (second, first)):
-            rank = np.int64(place[own])
+            middle = int(np.int64(place[own]))
             straight = crossed = F(1)
-            for neighbour in range(max(rank - VOTERS, 0), min(rank + VOTERS, last) + 1):
+            for neighbour in range(max(middle - VOTERS, 0), min(middle + VOTERS, last) + 1):
                 voter = order[np.uint32(neighbour)]
                 differences = words[voter] ^ words[own]
                 weight = MATCH_WEIGHT[pbwt.matched_behind(differences)] * F((voter != own) & (voter != other))
@@ -209,7 +209,7 @@ def _mend_phase(row: Array, words: Array, order: Array, place: Array, swap: Arra
             swap[first] ^= 1
 
 
-@kernel
+@helper
 def _fill_open_cells(
     row: Array,
     marker: int,

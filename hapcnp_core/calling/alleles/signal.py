@@ -18,7 +18,7 @@ SETTLED = F(0.9)
 """A genotype this likely, given its BAF and the allele frequency, needs no haplotypes."""
 SURPRISE = F(0.01)
 """Every genotype's prior chance is raised by this, so that a clear signal prevails even at a new, rare allele."""
-OUTLYING = F(3 * STRAY_RATE)
+OUTLYING = F(30 * STRAY_RATE)
 """A BAF less dense than this in every cluster is taken to be stray."""
 
 
@@ -46,10 +46,9 @@ def read_signal(baf: Array, total: Array, haploid: Array, clusters: Clusters, sh
     states = np.empty((15, samples), F)
     # Only the part that is written takes memory.
     cells, likelihood = np.empty(markers * samples, np.int64), np.empty((markers * samples, 5), F)
-    arrays = clusters.arrays()
-    count = _read(
-        baf, total, haploid, clusters.frequency, *arrays, shape.table(), shape.tail, states, pairs, cells, likelihood
-    )
+    centre, spread, edge, shift, het_sd, edge_sd = clusters.arrays()
+    model = clusters.frequency, centre, spread, edge, shift, het_sd, edge_sd, shape.table(), shape.tail
+    count = _read(baf, total, haploid, *model, states, pairs, cells, likelihood)
     row, sample = np.divmod(cells[:count], samples)
     return Doubts(row, sample, likelihood[:count].copy(), pairs[row, sample] >= BLIND)
 

@@ -30,7 +30,7 @@ def impute_untyped(called: Alleles, expected: Array, panel: Array, before: Array
     own = _called_pairs(called.copies[rows], called.b_copies[rows], typed_frequency)
     # Even a guess in the panel may lend its alleles here, and none of the cohort's may.
     lenders = as_pairs(panel[rows], typed_frequency)
-    lendable = np.repeat(np.uint8([OPEN, 0]), [MOST_IN_GROUP, lenders.shape[1]])
+    lendable = np.repeat(np.array([OPEN, 0], np.uint8), [MOST_IN_GROUP, lenders.shape[1]])
     dosages = np.where(untyped < 0, frequency[:, None], untyped.astype(F))
     dosages = np.ascontiguousarray(np.concatenate([dosages[:, 0::2], dosages[:, 1::2]], axis=1).T)
     gaps = np.searchsorted(np.searchsorted(rows, before), np.arange(len(rows) + 2))
