@@ -204,36 +204,40 @@ def fill_states(
 ) -> None:
     """One marker's densities, into `out` (15, samples). `baf` is that marker's row."""
     n = len(baf)
-    zero, one, half, stray = F(0), F(1), F(0.5), F(STRAY_RATE)
+    zero, one, stray = F(0), F(1), F(STRAY_RATE)
     top = shape[2, 0] * (one - stray)
     for copies in range(1, 5):
         first = copies * (copies + 1) // 2
         piled = shape[0, copies] * (one - stray) / F(PILE_WIDTH)
         height = F(2) * top * (one - shape[0, copies])
-        scale_a, scale_b = edge[0] * shape[1, copies], edge[1] * shape[1, copies]
-        only_a, only_b = out[first], out[first + copies]
-        for i in range(n):
-            b = baf[i]
-            away = b if b < half else one - b
-            per_sd = one / ((scale_a if b < half else scale_b) * edge_sd[i])
-            density = piled if away <= zero else height * per_sd * falloff(away * per_sd, tail)
-            only_a[i] = one if b != b else stray + (density if b < half else zero)
-            only_b[i] = one if b != b else stray + (zero if b < half else density)
+        _fill_edge(out[first], baf, zero, edge[0] * shape[1, copies], edge_sd, piled, height, tail)
+        _fill_edge(out[first + copies], baf, one, edge[1] * shape[1, copies], edge_sd, piled, height, tail)
         for of_b in range(1, copies):
-            mixed = out[first + of_b]
-            if copies == 4 and of_b == 2:
-                for i in range(n):
-                    mixed[i] = out[4, i]
-                continue
             # A dye bias that moves the heterozygotes moves every ratio of the alleles by the same odds.
             middle = F(of_b) * centre / (F(of_b) * centre + F(copies - of_b) * (one - centre))
-            width = spread if copies == 2 else spread * F(UNEVEN_SPREAD)
-            for i in range(n):
-                b = baf[i]
-                per_sd = one / (width * het_sd[i])
-                mixed[i] = one if b != b else stray + top * per_sd * falloff((b - middle - shift[i]) * per_sd, tail)
+            width = spread if 2 * of_b == copies else spread * F(UNEVEN_SPREAD)
+            _fill_mixed(out[first + of_b], baf, middle, width, shift, het_sd, top, tail)
     for i in range(n):
         out[0, i] = F(1 - NULL_AT_EDGE) + F(NULL_AT_EDGE / 2) * (out[3, i] + out[5, i])
+
+
+@vector_kernel
+def _fill_edge(out: Array, baf: Array, edge: F, scale: F, sample_scale: Array, piled: F, height: F, tail: int) -> None:
+    for i in range(len(baf)):
+        away, per_sd = abs(baf[i] - edge), F(1) / (scale * sample_scale[i])
+        density = height * per_sd * falloff(away * per_sd, tail)
+        density = F(STRAY_RATE) + (density if away > F(0) else piled)
+        out[i] = density if away == away else F(1)
+
+
+@vector_kernel
+def _fill_mixed(
+    out: Array, baf: Array, centre: F, scale: F, shift: Array, sample_scale: Array, top: F, tail: int
+) -> None:
+    for i in range(len(baf)):
+        away, per_sd = baf[i] - centre - shift[i], F(1) / (scale * sample_scale[i])
+        density = F(STRAY_RATE) + top * per_sd * falloff(away * per_sd, tail)
+        out[i] = density if away == away else F(1)
 
 
 @vector_kernel

@@ -9,8 +9,8 @@ import numpy as np
 
 from hapcnp_core.jit import inlined
 
-TAILS = (1, 2, 3, 4, 5)
-"""From 3 degrees of freedom to 63, which is as good as normal."""
+TAILS = (2, 3, 4, 5)
+"""From 7 degrees of freedom to 63, which is as good as normal."""
 
 
 def freedom(tail: int) -> int:
@@ -26,11 +26,12 @@ def peak(tail: int) -> float:
 @inlined
 def falloff(z: np.float32, tail: int) -> np.float32:
     """The density `z` scales from the centre, as a share of the peak."""
-    one, nu = np.float32(1), np.float32((2 << tail) - 1)
+    nu = np.float32((2 << tail) - 1)
     # The cap keeps the result out of the denormal range, where some processors are a hundred times slower.
-    ratio = nu / (nu + min(z * z, np.float32(400 if tail > 3 else 3000)))
+    ratio = nu / (nu + min(z * z, np.float32(300)))
+    # Multiplying by max(ratio, 1) skips a squaring without a branch.
     ratio *= ratio
-    ratio *= ratio if tail > 1 else one
-    ratio *= ratio if tail > 2 else one
-    ratio *= ratio if tail > 3 else one
-    return ratio * (ratio if tail > 4 else one)
+    ratio *= ratio
+    ratio *= max(ratio, np.float32(tail < 3))
+    ratio *= max(ratio, np.float32(tail < 4))
+    return ratio * max(ratio, np.float32(tail < 5))

@@ -1,0 +1,131 @@
+"""A run of markers in samples of one ploidy, before and after normalising."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hapcnp_core.calling.baf import Clusters
+from hapcnp_core.model import Array, Table
+
+F = np.float32
+EVERY = slice(None)
+
+UNLINKED = 1 << 40
+"""The gap before a marker whose copy number owes nothing to the previous one's."""
+DARK = -1.5
+"""Below this LRR there is too little light for BAF to mean anything."""
+LRR_RANGE = (-6.0, 3.0)
+FEWEST_FOR_LEVEL = 80
+"""Markers. The median of fewer may be a CNV's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Baselines(Table):
+    """What is known of each sample before its markers are normalised."""
+
+    lrr_centre: Array
+    """float32, as are the next three."""
+    lrr_sd: Array
+    baf_centre: Array
+    baf_sd: Array
+    usable: Array
+    """bool: good enough to learn from."""
+    batch: Array
+    """int64 codes from 0; -1 where none is known."""
+    loadings: Array
+    """float32 (samples, factors): the sample's share in each shared factor, in units of its `lrr_sd`."""
+
+    def on_sex_chromosome(self, lrr: Array, ploidy: int) -> Self:
+        """Centres for a run of markers on X or Y, where vendors put one copy at LRR 0 or well below it.
+
+        Samples also differ there by more than on autosomes. They are followed only so far, or a long CNV would be.
+        """
+        step = -(-len(lrr) // 2000)
+        ordered = np.sort(np.clip(lrr[::step], *LRR_RANGE) - self.lrr_centre, axis=0)
+        count = (~np.isnan(ordered)).sum(0)
+        own = ordered[count // 2, np.arange(len(count))]
+        if not count.any():
+            return self
+        level = float(np.median(own[count > 0]))
+        level = level if len(lrr) >= FEWEST_FOR_LEVEL else float(np.clip(level, -0.6, 0)) * (ploidy == 1)
+        personal = np.where(count >= FEWEST_FOR_LEVEL, np.clip(own - level, -0.2, 0.2), 0)
+        return replace(self, lrr_centre=F(self.lrr_centre + level + personal))
+
+
+@dataclass(frozen=True, eq=False)
+class RawSignal:
+    lrr: Array
+    """float32 (markers, samples), less each sample's centre; NaN where missing."""
+    baf: Array
+    gap: Array
+    """int64 (markers,): bases from the previous marker, or UNLINKED."""
+    baselines: Baselines
+    ploidy: int = 2
+    panel: Array | None = None
+    """int8 (markers, haplotypes) of a reference panel: 1 for allele B, -1 where unknown."""
+
+    @classmethod
+    def create(
+        cls, lrr: Array, baf: Array, gap: Array, baselines: Baselines, ploidy: int = 2, panel: Array | None = None
+    ) -> Self:
+        """Centre and bound the values of an export, in place."""
+        lrr, baf = np.ascontiguousarray(lrr), np.ascontiguousarray(baf)
+        lrr -= baselines.lrr_centre
+        np.clip(lrr, *LRR_RANGE, out=lrr)
+        np.clip(baf, 0, 1, out=baf)
+        baf[lrr < DARK] = np.nan
+        return cls(lrr, baf, gap, baselines, ploidy, panel)
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Normalised values. The noise of an LRR is its marker's times its sample's."""
+
+    lrr: Array
+    """float32 (markers, samples): 0 at the expected copies."""
+    centre: Array
+    """float32 (markers, samples): the marker's centre that was taken off, as the other samples put it."""
+    baf: Array
+    marker_sd: Array
+    sample_sd: Array
+    clusters: Clusters
+    gap: Array
+    usable: Array
+    ploidy: int
+    panel: Array | None
+
+    def take(self, rows: slice | Array = EVERY, columns: slice | Array = EVERY) -> Self:
+        """Some markers and samples, contiguous as kernels need them. A run of rows shares its memory."""
+        lrr, centre, baf = (np.ascontiguousarray(each[rows][:, columns]) for each in (self.lrr, self.centre, self.baf))
+        return replace(
+            self,
+            lrr=lrr,
+            centre=centre,
+            baf=baf,
+            marker_sd=self.marker_sd[rows],
+            sample_sd=np.ascontiguousarray(self.sample_sd[columns]),
+            clusters=self.clusters.take(rows, columns),
+            gap=self.gap[rows],
+            usable=self.usable[columns],
+            panel=None if self.panel is None else self.panel[rows],
+        )
+
+    def linked(self, start: int, stop: int, margin: int) -> slice:
+        """The markers from `start` to `stop`, and up to `margin` on each side that no gap cuts off."""
+        low, high = max(start - margin, 0), min(stop + margin, len(self.gap))
+        breaks = low + np.flatnonzero(self.gap[low:high] == UNLINKED)
+        return slice(int(breaks[breaks <= start].max(initial=low)), int(breaks[breaks >= stop].min(initial=high)))
+
+    def block(self, marker: int, blocks: Array | None) -> slice | None:
+        """The markers of the first of `blocks` (blocks, 2) that holds this one."""
+        holding = [] if blocks is None else blocks[(blocks[:, 0] <= marker) & (marker < blocks[:, 1])]
+        return slice(max(int(holding[0][0]), 0), min(int(holding[0][1]), len(self.gap))) if len(holding) else None
+
+
+def marker_gaps(position: Array) -> Array:
+    """The gaps of sorted markers on one chromosome. A centromere, or the way to the next typed locus, unlinks."""
+    gap = np.diff(position, prepend=position[:1]).astype(np.int64)
+    gap[gap > max(1_000_000, 50 * np.median(gap))] = UNLINKED
+    gap[:1] = UNLINKED
+    return gap
