@@ -1,0 +1,199 @@
+"""The likelihood of each cell's LRR and BAF at 0 to 4 copies.
+
+Alleles are drawn afresh at each marker, so the 15 allele-specific states collapse exactly onto these five.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from hapcnp_core.calling.baf import BafShape, fill_states, state_priors
+from hapcnp_core.calling.density import falloff, freedom, peak
+from hapcnp_core.calling.signal import Signal
+from hapcnp_core.jit import inlined, vector_kernel
+from hapcnp_core.model import Array
+
+F = np.float32
+
+RESPONSE_SD = (0.9, 0.1, 0.0, 0.06, 0.1)
+"""By copies: how far one marker's level lies from another's, however quiet the sample."""
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Float32 (markers, 5) tables. A cell's scale is the hypotenuse of `noise` times its sample's SD, and `floor`."""
+
+    mean: Array
+    noise: Array
+    floor: Array
+
+
+@dataclass(frozen=True)
+class Emission:
+    """The array's response to copy number, for samples that should have two copies."""
+
+    level: tuple[float, ...] = (-3.0, -0.5, 0.0, 0.3, 0.55)
+    spread: tuple[float, ...] = (0.9, 1.05, 0.88, 0.9, 1.0)
+    outlier_rate: float = 1e-3
+    baf: BafShape = field(default_factory=BafShape)
+
+    @property
+    def tail(self) -> int:
+        return self.baf.tail
+
+    def for_ploidy(self, ploidy: int) -> Self:
+        """A single expected copy is normalised to LRR 0 and unit noise, so every level moves up."""
+        if ploidy == 2:
+            return self
+        pile, scale = self.baf.pile, self.baf.edge_scale
+        return replace(
+            self,
+            level=tuple(level - self.level[1] for level in self.level),
+            spread=(self.spread[0], *[self.spread[2]] * 4),
+            baf=replace(self.baf, pile=(pile[0], *pile[2:], pile[4]), edge_scale=(scale[0], *scale[2:], scale[4])),
+        )
+
+    def levels(self, marker_sd: Array, ploidy: int) -> Levels:
+        response = RESPONSE_SD if ploidy == 2 else (RESPONSE_SD[0], 0.0, *RESPONSE_SD[3:], RESPONSE_SD[4])
+        rows = np.ones((len(marker_sd), 1), F)
+        spread = np.array(self.spread, F)
+        return Levels(
+            rows * np.array(self.level, F), marker_sd[:, None] * spread, rows * spread * np.array(response, F)
+        )
+
+
+def emission_likelihoods(signal: Signal, emission: Emission) -> Array:
+    """float32 (markers, 5, samples). A missing value contributes 1."""
+    emission = emission.for_ploidy(signal.ploidy)
+    likelihood = baf_likelihoods(signal, emission.baf)
+    multiply_by_lrr(
+        likelihood, signal.lrr, signal.sample_sd, emission.levels(signal.marker_sd, signal.ploidy), emission
+    )
+    return likelihood
+
+
+def baf_likelihoods(signal: Signal, shape: BafShape) -> Array:
+    """float32 (markers, 5, samples): summed over the genotypes that each total allows."""
+    priors = state_priors(signal.clusters.frequency)
+    return _sum_states(signal.baf, priors, *signal.clusters.arrays(), shape.table(), shape.tail)
+
+
+def multiply_by_lrr(likelihood: Array, lrr: Array, sample_sd: Array, levels: Levels, emission: Emission) -> None:
+    top, rate = F(peak(emission.tail)), F(emission.outlier_rate)
+    _multiply(likelihood, lrr, sample_sd, levels.mean, levels.noise, levels.floor, top, rate, emission.tail)
+
+
+@dataclass(frozen=True, eq=False)
+class LrrSums:
+    """What an M-step needs, as float64 (markers, 5). Student's t is a normal whose precision varies by cell."""
+
+    cells: Array
+    """Cells in that state that are not outliers."""
+    precision: Array
+    moment: Array
+    """Of the distance from the current mean, weighted by precision."""
+    squares: Array
+    outliers: Array
+
+
+def lrr_sums(posterior: Array, lrr: Array, sample_sd: Array, levels: Levels, emission: Emission) -> LrrSums:
+    """`posterior` is float32 (markers, 5, samples)."""
+    tail = emission.tail
+    tables = (levels.mean, levels.noise, levels.floor)
+    sums = _sums(posterior, lrr, sample_sd, *tables, F(peak(tail)), F(emission.outlier_rate), tail, F(freedom(tail)))
+    return LrrSums(*sums)
+
+
+@inlined
+def outlier_density(lrr: F) -> F:
+    """A Cauchy density that leans low, as dust and failed spots do."""
+    z = (lrr + F(0.3)) * F(1 / 0.7)
+    return F(1 / (0.7 * np.pi)) / (F(1) + z * z)
+
+
+@vector_kernel
+def _sum_states(
+    baf: Array,
+    priors: Array,
+    centre: Array,
+    spread: Array,
+    edge: Array,
+    shift: Array,
+    het_sd: Array,
+    edge_sd: Array,
+    shape: Array,
+    tail: int,
+) -> Array:
+    m, n = baf.shape
+    out, states = np.empty((m, 5, n), F), np.empty((15, n), F)
+    for k in range(m):
+        fill_states(states, baf[k], centre[k], spread[k], edge[k], shift, het_sd, edge_sd, shape, tail)
+        for copies in range(5):
+            first = copies * (copies + 1) // 2
+            for i in range(n):
+                out[k, copies, i] = 0
+            for state in range(first, first + copies + 1):
+                prior, row = priors[k, state], np.uint64(state)
+                for i in range(n):
+                    out[k, copies, i] += prior * states[row, i]
+    return out
+
+
+@vector_kernel
+def _multiply(
+    out: Array, lrr: Array, sample_sd: Array, mean: Array, noise: Array, floor: Array, top: F, rate: F, tail: int
+) -> None:
+    m, n = lrr.shape
+    stray, height = np.empty(n, F), top * (F(1) - rate)
+    for k in range(m):
+        for i in range(n):
+            stray[i] = rate * outlier_density(lrr[k, i])
+        for copies in range(5):
+            level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
+            for i in range(n):
+                per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
+                density = stray[i] + height * per_sd * falloff((lrr[k, i] - level) * per_sd, tail)
+                out[k, copies, i] *= density if density == density else F(1)
+
+
+@vector_kernel
+def _sums(
+    posterior: Array,
+    lrr: Array,
+    sample_sd: Array,
+    mean: Array,
+    noise: Array,
+    floor: Array,
+    top: F,
+    rate: F,
+    tail: int,
+    nu: F,
+) -> Array:
+    m, n = lrr.shape
+    sums = np.empty((5, m, 5))
+    values, seen, stray, height = np.empty(n, F), np.empty(n, F), np.empty(n, F), top * (F(1) - rate)
+    for k in range(m):
+        for i in range(n):
+            value = lrr[k, i]
+            seen[i] = F(value == value)
+            values[i] = value if value == value else F(0)
+        for i in range(n):
+            stray[i] = rate * outlier_density(values[i])
+        for copies in range(5):
+            level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
+            cells = precision = moment = squares = outliers = F(0)
+            for i in range(n):
+                per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
+                z = (values[i] - level) * per_sd
+                density = height * per_sd * falloff(z, tail)
+                share = seen[i] * posterior[k, copies, i] / (density + stray[i])
+                weight = share * density * (nu + F(1)) / (nu + z * z)
+                cells += share * density
+                precision += weight * per_sd * per_sd
+                moment += weight * z * per_sd
+                squares += weight * z * z
+                outliers += share * stray[i]
+            for j, total in enumerate((cells, precision, moment, squares, outliers)):
+                sums[j, k, copies] = total
+    return sums
