@@ -1,0 +1,132 @@
+"""Calls as tiles make them, and their joining into whole segments."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from hapcnp_core.model import Array, Table
+
+PRIVATE = -1
+GAP_SHARE = 0.25
+"""Fragments are one event if the gap between them is at most this share of their own length."""
+FLICKER = 3
+"""Markers. A shorter stretch of another copy number inside an event is taken for noise."""
+LONG = 20
+"""Markers. Fragments this long are joined even across a centromere."""
+
+
+def phred(doubt: Array) -> Array:
+    """uint8, at most 99."""
+    return np.minimum(-10 * np.log10(np.clip(doubt, 1e-12, 1)), 99).astype(np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces(Table):
+    """Runs of one unexpected copy number in one sample. All int64 unless they say otherwise."""
+
+    sample: Array
+    start: Array
+    stop: Array
+    copies: Array
+    change: Array
+    """`copies` less the expected copies."""
+    quality: Array
+    chance: Array
+    """float64: that there is an event at all."""
+    event: Array
+    """The index of a shared event, or PRIVATE."""
+
+    @classmethod
+    def of(cls, count: int, **columns: Any) -> Self:
+        """A table whose columns may be given as one value."""
+        kinds = {column.name: float if column.name == "chance" else np.int64 for column in fields(cls)}
+        return cls(
+            **{name: np.array(np.broadcast_to(columns.get(name, 0), count), kind) for name, kind in kinds.items()}
+        )
+
+
+@dataclass
+class _Piece:
+    sample: int
+    start: int
+    stop: int
+    copies: int
+    change: int
+    quality: int
+    chance: float
+    event: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+
+def join_pieces(pieces: Pieces, stretch: Array, position: Array) -> tuple[Pieces, Pieces]:
+    """Join each sample's fragments. `stretch` labels the markers, and nothing is joined across two labels.
+
+    Also returns the pieces of shared events that proved to be part of a longer, private one.
+    """
+    pieces = pieces.take(np.lexsort((pieces.start, pieces.sample)))
+    length = pieces.stop - pieces.start
+    # Joining makes pieces longer, and so able to bridge more; this reach is generous enough to allow for it.
+    near = (np.diff(pieces.sample) == 0) & (pieces.start[1:] - pieces.stop[:-1] <= 2 * (length[1:] + length[:-1]))
+    near &= stretch[pieces.start[1:]] == stretch[pieces.start[:-1]]
+    cluster = np.cumsum(np.append(True, ~near))[: len(pieces)]
+    open_ = ((np.bincount(cluster) > 1) & (np.bincount(cluster, pieces.event == PRIVATE) > 0))[cluster]
+    columns = (getattr(pieces, column.name)[open_].tolist() for column in fields(Pieces))
+    clusters: dict[int, list[_Piece]] = {}
+    for number, *values in zip(cluster[open_].tolist(), *columns, strict=True):
+        clusters.setdefault(number, []).append(_Piece(*values))
+    absorbed: list[_Piece] = []
+    joined = [piece for members in clusters.values() for piece in _join(members, absorbed, position)]
+    result = Pieces.concatenate([pieces.take(~open_), _table(joined)])
+    return result.take(np.lexsort((result.sample, result.start))), _table(absorbed)
+
+
+def _table(pieces: list[_Piece]) -> Pieces:
+    return Pieces.of(len(pieces), **{c.name: [getattr(piece, c.name) for piece in pieces] for c in fields(Pieces)})
+
+
+def _join(pieces: list[_Piece], absorbed: list[_Piece], position: Array) -> list[_Piece]:
+    done: list[_Piece] = []
+    for piece in _without_overlaps(pieces):
+        while done and (merged := _merge(done[-1], piece, absorbed, position)):
+            done.pop()
+            piece = merged
+        done.append(piece)
+    return done
+
+
+def _without_overlaps(pieces: list[_Piece]) -> list[_Piece]:
+    """Two tiles can see the markers at their border differently. The shared event is believed."""
+    result = [piece for piece in pieces if piece.event != PRIVATE]
+    shared = list(result)
+    for piece in (each for each in pieces if each.event == PRIVATE):
+        for other in shared:
+            if other.start < piece.stop and piece.start < other.stop:
+                result.append(_Piece(**{**vars(piece), "stop": other.start}))
+                piece.start = other.stop
+        result.append(piece)
+    return sorted((piece for piece in result if piece.stop > piece.start), key=lambda piece: piece.start)
+
+
+def _merge(left: _Piece, right: _Piece, absorbed: list[_Piece], position: Array) -> _Piece | None:
+    short, long = sorted((left, right), key=len)
+    gap, covered = right.start - left.stop, len(left) + len(right)
+    bases_apart = position[right.start] - position[left.stop - 1]
+    bases = position[right.stop - 1] - position[left.start] - bases_apart
+    close = gap <= GAP_SHARE * covered and (len(short) >= LONG or bases_apart <= max(bases, 100_000))
+    if not close or left.change * right.change < 0 or min(left.event, right.event) != PRIVATE:
+        return None
+    if max(left.event, right.event) != PRIVATE:
+        shared, own = (left, right) if right.event == PRIVATE else (right, left)
+        if len(own) <= max(FLICKER - 1, GAP_SHARE * len(shared)):
+            return shared
+        if own.copies != shared.copies:
+            return None
+        absorbed.append(shared)
+    elif left.copies != right.copies and len(short) >= max(FLICKER, len(long) // 10):
+        return None
+    quality = max(left.quality, right.quality) if left.copies == right.copies else long.quality
+    chance = max(left.chance, right.chance)
+    return _Piece(left.sample, left.start, right.stop, long.copies, long.change, quality, chance, PRIVATE)
