@@ -32,7 +32,7 @@ def read_prior_calls(
     path = Path(path)
     calls = find_reader(IntervalReader, path).read([path], ReadContext(markers, samples, warn=warn, note=logger.info))
     sample = _match_samples(calls.name, samples)
-    start, stop, on_autosome = _place(calls, markers)
+    start, stop, on_autosome = place_intervals(calls, markers)
     unknown = sample < 0
     unplaced = ~unknown & (stop <= start)
     neutral = ~unknown & ~unplaced & on_autosome & (calls.copies == 2)
@@ -131,7 +131,7 @@ def _match_samples(names: Array, samples: Samples) -> Array:
     return np.array([matches[name] for name in names], np.int64)
 
 
-def _place(calls: Intervals, markers: Markers) -> tuple[Array, Array, Array]:
+def place_intervals(calls: Intervals, markers: Markers) -> tuple[Array, Array, Array]:
     """The rows that each call covers, and whether its chromosome is surely an autosome."""
     chromosomes = {plain_name(chromosome.name): chromosome for chromosome in name_chromosomes(markers.chrom)}
     has_named_x = any(chromosome.linkage in (Linkage.X, Linkage.Z) for chromosome in chromosomes.values())

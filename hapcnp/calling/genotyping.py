@@ -1,0 +1,71 @@
+"""The last pass, run as writers ask for it: each marker's CNP genotype, from the segments and the BAF."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hapcnp.calling.reference import Reference
+from hapcnp.calling.stitching import Findings
+from hapcnp.calling.tile_task import quality_file
+from hapcnp.calling.tiling import Tile, sample_panels
+from hapcnp_core.calling.alleles import call_alleles
+from hapcnp_core.calling.baf import BafShape
+from hapcnp_core.calling.signal import Baselines
+from hapcnp_core.calls import CnpBlock
+from hapcnp_core.model import Array
+from hapcnp_core.ploidy import expected_copies
+from hapcnp_io.datasets import Cohort
+
+OVERRULED_QUALITY = 3
+"""Of a cell that joining or filtering gave another copy number than its own signal favours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Genotyper:
+    cohort: Cohort
+    findings: Findings
+    baselines: Baselines
+    shape: BafShape
+    window: int
+    reference: Reference | None
+
+    def genotypes(self, tile: Tile) -> CnpBlock:
+        """The markers of a tile's core."""
+        core = slice(tile.core.start - tile.rows.start, tile.core.stop - tile.rows.start)
+        expected = expected_copies(tile.linkage, self.findings.sex)
+        total = self._totals(tile.rows, expected)
+        stored = np.load(quality_file(self.findings.folder, tile))
+        quality = np.abs(stored).view(np.uint8)
+        np.minimum(quality, OVERRULED_QUALITY, out=quality, where=(stored < 0) != (total[core] != expected))
+        panel = self.reference.take(tile.rows).haplotypes() if self.reference else None
+        parts = []
+        for columns in sample_panels(len(expected)):
+            lrr, baf = self.cohort.signal(tile.rows, columns)
+            missing = np.isnan(lrr)
+            own = np.where(missing.all(0) & (expected[columns] > 0), np.int8(-1), total[:, columns])
+            alleles = call_alleles(
+                baf,
+                own,
+                expected=expected[columns],
+                intensity_only=self.cohort.markers.intensity_only[tile.rows],
+                lrr_missing=missing,
+                baf_centre=self.baselines.baf_centre[columns],
+                baf_sd=self.baselines.baf_sd[columns],
+                shape=self.shape,
+                panel=panel,
+                window=self.window,
+            )
+            parts.append([each[core] for each in alleles])
+        copies, b_copies, imputed = (
+            parts[0] if len(parts) == 1 else (np.hstack(each) for each in zip(*parts, strict=True))
+        )
+        return CnpBlock(copies, b_copies, quality, imputed)
+
+    def _totals(self, rows: slice, expected: Array) -> Array:
+        """int8 (markers, samples), summed from the steps at each segment's ends."""
+        pieces, length = self.findings.between(rows.start, rows.stop), rows.stop - rows.start
+        steps = np.zeros((length + 1, len(expected)), np.int8)
+        steps[0] = expected
+        steps[np.maximum(pieces.start - rows.start, 0), pieces.sample] += pieces.change.astype(np.int8)
+        steps[np.minimum(pieces.stop - rows.start, length), pieces.sample] -= pieces.change.astype(np.int8)
+        return np.cumsum(steps[:-1], axis=0, dtype=np.int8)

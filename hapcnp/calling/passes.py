@@ -1,0 +1,111 @@
+"""The passes over the store, in order: survey, learn, call each tile, and put the tiles together."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hapcnp.calling.genotyping import Genotyper
+from hapcnp.calling.intervals import Spans, read_spans
+from hapcnp.calling.learning import learn_model
+from hapcnp.calling.record import Stages, describe_model
+from hapcnp.calling.reference import Reference, open_reference
+from hapcnp.calling.refinement import read_prior_calls, report_refinement
+from hapcnp.calling.request import Request
+from hapcnp.calling.results import CalledCohort
+from hapcnp.calling.stitching import stitch
+from hapcnp.calling.survey import Survey, survey_cohort
+from hapcnp.calling.tile_task import Setting, TileTask, run_tile
+from hapcnp.calling.tiling import Tile, plan_tiles, stretch_labels
+from hapcnp_core.calling.discovery import Event
+from hapcnp_core.calling.inheritance import find_parents
+from hapcnp_core.calling.model import Options
+from hapcnp_core.calls import Segments
+from hapcnp_core.model import Markers
+from hapcnp_io.datasets import Cohort, Runner
+from hapcnp_io.workspace import Workspace
+
+log = logging.getLogger("hapcnp")
+
+
+def call_cohort(
+    cohort: Cohort, request: Request, runner: Runner, workspace: Workspace, run: dict[str, Any], stage: Stages
+) -> CalledCohort:
+    """Call a cohort, adding the method, warnings and fitted parameters to `run`."""
+
+    def warn(message: str) -> None:
+        log.warning("%s", message)
+        run["warnings"].append(message)
+
+    markers, resumable = cohort.markers, workspace.resumable(runner)
+    with stage("survey"):
+        survey = survey_cohort(cohort, resumable, sex_chromosomes=request.sex_chromosomes)
+    for message in survey.warnings:
+        warn(message)
+    labels = stretch_labels(markers, survey.linkage)
+    regions, blocks = (
+        read_spans(path, markers, labels, warn) if path else None for path in (request.regions, request.blocks)
+    )
+    prior = read_prior_calls(request.refine, markers, cohort.samples, warn) if request.refine else None
+    reference = None
+    if request.reference:
+        with stage("reference"):
+            folder = workspace.scratch / "panel.vcz"
+            reference, run["reference"] = open_reference(
+                request.reference, cohort, survey.linkage, folder, runner, impute=request.impute
+            )
+
+    run["method"], why = request.choose_method(len(cohort.samples))
+    log.info("Calling with the %s method, %s", run["method"], why)
+    options = Options(run["method"], request.window)
+    with stage("learn"):
+        model, baselines = learn_model(cohort, survey, labels, options, resumable)
+    run["fitted"] = describe_model(model, baselines.loadings.shape[1])
+
+    parents = find_parents(cohort.samples)
+    independent = survey.usable & (parents < 0).all(1) & (survey.person == np.arange(len(parents)))
+    setting = Setting(cohort, model, options, baselines, survey.calling_sex, parents, independent, workspace.scratch)
+    tiles = plan_tiles(labels, survey.linkage, len(parents), regions.ends if regions else np.empty((0, 2), int))
+    with stage("call"):
+        tasks = [_task(tile, markers, survey, regions, blocks, prior, reference) for tile in tiles]
+        results = list(resumable.map(partial(run_tile, setting), tasks, "Calling"))
+    with stage("stitch"):
+        findings = stitch(results, tiles, markers, labels, survey, parents, workspace.scratch)
+        if regions:
+            names = dict(zip(map(tuple, regions.ends.tolist()), regions.names, strict=True))
+            named = [replace(each, name=names.get((each.start, each.stop), "")) for each in findings.regions]
+            findings = replace(findings, regions=named)
+        if prior is not None:
+            run["refined"] = report_refinement(prior, findings.segments(), markers, cohort.samples, workspace.staging)
+        genotyper = Genotyper(cohort, findings, baselines, model.hmm.emission.baf, request.window, reference)
+        return CalledCohort.assemble(genotyper, survey, run)
+
+
+def _task(
+    tile: Tile,
+    markers: Markers,
+    survey: Survey,
+    regions: Spans | None,
+    blocks: Spans | None,
+    prior: Segments | None,
+    reference: Reference | None,
+) -> TileTask:
+    rows, whole = tile.rows, survey.whole_chromosomes
+    length = rows.stop - rows.start
+    spans = regions.within(rows).tolist() if regions else []
+    inside = [(start, stop) for start, stop in spans if start >= 0 and stop <= length]
+    if prior is not None:
+        prior = prior.take((prior.start < rows.stop) & (prior.stop > rows.start))
+        start, stop = (np.clip(end - rows.start, 0, length) for end in (prior.start, prior.stop))
+        prior = replace(prior, start=start, stop=stop)
+    return TileTask(
+        tile,
+        markers.position[rows],
+        whole.sample[(whole.start < rows.stop) & (whole.stop > rows.start)],
+        [Event(start, stop, is_gain, known=True) for start, stop in inside for is_gain in (False, True)],
+        blocks.within(rows) if blocks else None,
+        prior,
+        reference.take(rows) if reference else None,
+    )

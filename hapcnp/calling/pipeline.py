@@ -1,0 +1,123 @@
+"""`hapcnp.call`: read, call, write and publish."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import hapcnp
+from hapcnp.calling.passes import call_cohort
+from hapcnp.calling.record import Stages, write_record
+from hapcnp.calling.request import Request
+from hapcnp.genes import read_genes
+from hapcnp.report import write_report
+from hapcnp_core.calls import Region, Segments
+from hapcnp_core.model import Dropped, Markers, Samples
+from hapcnp_io import hooks, registry
+from hapcnp_io.ingest import PathName, PathNames, as_paths, build_store
+from hapcnp_io.runner import open_runner
+from hapcnp_io.workspace import open_workspace
+
+STORE = "cohort.vcz"
+_OUTPUTS = ("segments.bed", "markers.vcf.gz", "regions.vcf.gz", "samples.tsv", "report.html", "run.json")
+
+
+@dataclass(frozen=True, eq=False)
+class CallResult:
+    """What `call` found. Segments and regions count the rows of `markers` and `samples`."""
+
+    folder: Path
+    method: str
+    markers: Markers
+    samples: Samples
+    segments: Segments
+    regions: tuple[Region, ...]
+    flagged: Mapping[str, tuple[str, ...]]
+    """The samples that failed QC, by id, with the reasons."""
+    dropped: Dropped
+    refined: Mapping[str, int] | None
+    """With `refine`: how many calls were kept, moved, dropped and added."""
+    warnings: tuple[str, ...]
+
+
+def call(
+    inputs: PathNames,
+    output: PathName,
+    *,
+    markers: PathNames = None,
+    samples: PathName | None = None,
+    fasta: PathName | None = None,
+    format: str | None = None,
+    method: str | None = None,
+    window: int = 5,
+    blocks: PathName | None = None,
+    regions: PathName | None = None,
+    reference: PathName | None = None,
+    impute: bool = False,
+    refine: PathName | None = None,
+    sex_chromosomes: str | Mapping[str, str] | None = None,
+    genes: PathName | None = None,
+    write: str | Sequence[str] = (),
+    threads: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+) -> CallResult:
+    """Call allele-specific copy number in an export or a store, and write every output into the folder `output`.
+
+    Each argument means what the option of that name does in `hapcnp call`.
+    """
+    files = {"samples": samples, "fasta": fasta, "blocks": blocks, "regions": regions, "reference": reference}
+    files |= {"refine": refine, "genes": genes}
+    request = Request(
+        inputs=as_paths(inputs),
+        markers=as_paths(markers),
+        format=format,
+        method=method,
+        window=window,
+        impute=impute,
+        sex_chromosomes=sex_chromosomes,
+        write=[write] if isinstance(write, str) else list(write),
+        **{name: None if path is None else Path(path) for name, path in files.items()},
+    )
+    writers, stage = registry.choose_writers(hooks.CallWriter, request.write), Stages()
+    with (
+        open_workspace(output, "call", inputs=request.files, options=request.options(), outputs=_OUTPUTS) as workspace,
+        open_runner(threads, scheduler, memory) as runner,
+    ):
+        gene_table = read_genes(request.genes) if request.genes else None
+        with stage("read"):
+            side_files: dict[str, Any] = {"markers": request.markers, "samples": samples, "fasta": fasta}
+            store = build_store(
+                inputs, workspace.lasting / STORE, runner, format=format, needs_signal=True, **side_files
+            )
+        if gene_table:
+            gene_table.check_chromosomes(set(store.markers.chrom))
+        run = {
+            "version": hapcnp.__version__,
+            "inputs": [str(path) for path in request.inputs],
+            "options": request.options(),
+            "store": STORE if store.path == workspace.lasting / STORE else str(store.path),
+            "warnings": list(store.warnings),
+            "notes": list(store.notes),
+        }
+        calls = call_cohort(store, request, runner, workspace, run, stage)
+        if gene_table:
+            calls = replace(calls, genes=gene_table.under(calls.markers, calls.regions))
+        for writer in writers:
+            with stage(f"write {writer.name}"):
+                writer.write(calls, workspace.staging, runner)
+        with stage("report"):
+            write_report(calls, workspace.staging / "report.html")
+        write_record({**run, "stages": stage.costs}, workspace.staging / "run.json")
+        return CallResult(
+            Path(output),
+            calls.run["method"],
+            calls.markers,
+            calls.samples,
+            calls.segments,
+            tuple(calls.regions),
+            {name: reasons for name, reasons in zip(calls.samples.id, calls.qc.reasons, strict=True) if reasons},
+            calls.dropped,
+            calls.run.get("refined"),
+            tuple(calls.run["warnings"]),
+        )

@@ -1,0 +1,51 @@
+"""run.json: what was asked, what was learnt, and what each stage cost."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hapcnp_core.calling.density import freedom
+from hapcnp_core.calling.model import Model
+from hapcnp_core.calling.transitions import Transitions
+
+
+class Stages:
+    """CPU seconds are this process's, so they leave out a cluster's workers."""
+
+    def __init__(self) -> None:
+        self.costs: dict[str, dict[str, float]] = {}
+
+    @contextmanager
+    def __call__(self, name: str) -> Iterator[None]:
+        cpu, wall = time.process_time(), time.perf_counter()
+        yield
+        spent = {"cpu_seconds": time.process_time() - cpu, "wall_seconds": time.perf_counter() - wall}
+        self.costs[name] = {kind: round(seconds, 3) for kind, seconds in spent.items()}
+
+
+def describe_model(model: Model, factors: int) -> dict[str, Any]:
+    emission = model.hmm.emission
+
+    def chain(transitions: Transitions) -> dict[str, Any]:
+        return {"gamma": transitions.gamma.tolist(), "eta": transitions.eta}
+
+    return {
+        "lrr_level": list(emission.level),
+        "lrr_spread": list(emission.spread),
+        "outlier_rate": emission.outlier_rate,
+        "degrees_of_freedom": freedom(emission.tail),
+        "baf_pile": list(emission.baf.pile),
+        "baf_edge_scale": list(emission.baf.edge_scale),
+        "effect_sd": asdict(model.sizes),
+        "factors": factors,
+        "transitions": chain(model.hmm.transitions),
+        "private_transitions": chain(model.private),
+    }
+
+
+def write_record(run: Mapping[str, Any], path: Path) -> None:
+    path.write_text(json.dumps(run, indent=2, default=str) + "\n", encoding="utf-8")

@@ -1,0 +1,101 @@
+"""The calls as writers see them: in the called markers' own numbering, with genotypes made on demand."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hapcnp.calling.genotyping import Genotyper
+from hapcnp.calling.stitching import GenotypeReader
+from hapcnp.calling.survey import Survey, find_loh, with_call_counts
+from hapcnp_core.calling.regions import copies_over
+from hapcnp_core.calls import CnpBlock, HomozygousRuns, Region, RegionGenotypes, SampleQc, Segments
+from hapcnp_core.model import Array, Dropped, Markers, Samples
+from hapcnp_core.ploidy import Linkage, expected_copies
+from hapcnp_io.datasets import EVERYTHING, Cohort
+
+Runs = TypeVar("Runs", Segments, HomozygousRuns)
+
+
+@dataclass(frozen=True, eq=False)
+class CalledCohort:
+    """Implements `Calls`."""
+
+    cohort: Cohort
+    cohort_rows: Array
+    linkage: Array
+    samples: Samples
+    qc: SampleQc
+    segments: Segments
+    regions: Sequence[Region]
+    loh: HomozygousRuns
+    dropped: Dropped
+    partitions: Sequence[slice]
+    genotyper: Genotyper
+    genes: Mapping[str, Sequence[str]] | None
+    run: Mapping[str, Any]
+
+    @classmethod
+    def assemble(cls, genotyper: Genotyper, survey: Survey, run: Mapping[str, Any]) -> "CalledCohort":
+        cohort, findings = genotyper.cohort, genotyper.findings
+        rows = np.flatnonzero(survey.linkage != Linkage.SET_ASIDE)
+        number = np.full(len(survey.linkage), -1)
+        number[rows] = np.arange(len(rows))
+
+        def renumbered(runs: Runs) -> Runs:
+            return replace(runs, start=number[runs.start], stop=number[runs.stop - 1] + 1)
+
+        def renumbered_region(region: Region) -> Region:
+            haplotypes = region.haplotypes and replace(region.haplotypes, markers=number[region.haplotypes.markers])
+            start, stop = int(number[region.start]), int(number[region.stop - 1]) + 1
+            return replace(region, start=start, stop=stop, haplotypes=haplotypes)
+
+        segments = findings.segments()
+        qc = with_call_counts(survey, segments)
+        return cls(
+            cohort,
+            rows,
+            survey.linkage[rows],
+            replace(cohort.samples, sex=survey.calling_sex),
+            replace(qc, measures={"sex": survey.sex, **qc.measures}),
+            renumbered(segments),
+            [renumbered_region(region) for region in findings.regions],
+            renumbered(find_loh(survey, segments)),
+            Dropped.concatenate([cohort.dropped, survey.set_aside]),
+            [slice(int(number[tile.core.start]), int(number[tile.core.stop - 1]) + 1) for tile in findings.tiles],
+            genotyper,
+            None,
+            run,
+        )
+
+    @cached_property
+    def markers(self) -> Markers:
+        return self.cohort.markers.take(self.cohort_rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker reads the markers from the store, rather than have them sent."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def genotypes(self, rows: slice) -> CnpBlock:
+        start, stop, _ = rows.indices(len(self.cohort_rows))
+        parts = []
+        for tile, own in zip(self.genotyper.findings.tiles, self.partitions, strict=True):
+            if own.start < stop and start < own.stop:
+                block, wanted = self.genotyper.genotypes(tile), slice(max(start - own.start, 0), stop - own.start)
+                parts.append([getattr(block, field.name)[wanted] for field in fields(block)])
+        return CnpBlock(*(each[0] if len(each) == 1 else np.concatenate(each) for each in zip(*parts, strict=True)))
+
+    def region_genotypes(self, regions: slice = EVERYTHING) -> Iterator[RegionGenotypes]:
+        findings = self.genotyper.findings
+        reader, indices = GenotypeReader(findings), range(len(self.regions))[regions]
+        for first in range(0, len(indices), 64):
+            batch = [findings.regions[index] for index in indices[first : first + 64]]
+            nearby = findings.between(min(each.start for each in batch), max(each.stop for each in batch))
+            for index, region in zip(indices[first:], batch, strict=False):
+                count, dosage, quality = reader.read(index)
+                expected = expected_copies(self.linkage[self.regions[index].start], findings.sex)
+                copies = copies_over(region.start, region.stop, nearby, expected)
+                copies[(count < 0) & (copies == expected) & (expected > 0)] = -1
+                yield RegionGenotypes(count, dosage, copies, quality)
