@@ -141,5 +141,6 @@ def _plink2(source: _Genotypes, prefix: str, runner: Runner) -> None:
                 known = np.zeros((len(pairs), samples), bool) if phased is None else phased[batch]
                 pgen.append_partially_phased_batch(pairs, np.ascontiguousarray(known).view(np.uint8))
     write_table(Path(f"{prefix}.pvar"), _variants(source.markers))
-    people = ((*names, sex or "NA") for *names, sex in pedigree(source.samples))
-    write_rows(Path(f"{prefix}.psam"), [("#FID", "IID", "PAT", "MAT", "SEX"), *people])
+    # With a family id, plink2 would match no one in the phenotype file that goes with regions.psam.
+    people = ((*names, sex or "NA") for _, *names, sex in pedigree(source.samples))
+    write_rows(Path(f"{prefix}.psam"), [("#IID", "PAT", "MAT", "SEX"), *people])

@@ -117,6 +117,14 @@ def test_called_genotypes_are_those_of_markers_vcf(tmp_path, calls, judge, name,
     assert (found[~snps] == -1).all()
 
 
+def test_one_phenotype_file_serves_regions_and_genotypes(tmp_path, calls, judge):
+    export(calls, tmp_path, "plink2", "regions-vcf")
+    ids = [row[0] for row in table(tmp_path / "regions.psam")[1:]]
+    (tmp_path / "pheno").write_text("#IID trait\n" + "".join(f"{name} {n}.5\n" for n, name in enumerate(ids)))
+    printed = judge("plink2", "--pfile", "genotypes", "--pheno", "pheno", "--make-just-psam", cwd=tmp_path)
+    assert f"phenotype loaded ({len(ids)} values)" in printed
+
+
 def test_relatives_share_a_family_that_plink_can_follow(tmp_path, calls, judge):
     people = calls.samples
     people.father[[6, 7, 8]], people.mother[[6, 7]] = ["a b", "S0", "not scanned"], ["S3", "S1"]
