@@ -8,12 +8,12 @@ from hapcnp.calling.reference import Reference
 from hapcnp.calling.stitching import Findings
 from hapcnp.calling.tile_task import quality_file
 from hapcnp.calling.tiling import Tile, sample_panels
-from hapcnp_core.calling.alleles import call_alleles
+from hapcnp_core.calling.alleles import Alleles, call_alleles
 from hapcnp_core.calling.baf import BafShape
 from hapcnp_core.calling.signal import Baselines
 from hapcnp_core.calls import CnpBlock
 from hapcnp_core.model import Array
-from hapcnp_core.ploidy import expected_copies
+from hapcnp_core.ploidy import Linkage, expected_copies
 from hapcnp_io.datasets import Cohort
 
 OVERRULED_QUALITY = 3
@@ -32,22 +32,32 @@ class Genotyper:
     def genotypes(self, tile: Tile) -> CnpBlock:
         """The markers of a tile's core."""
         core = slice(tile.core.start - tile.rows.start, tile.core.stop - tile.rows.start)
-        expected = expected_copies(tile.linkage, self.findings.sex)
-        total = self._totals(tile.rows, expected)
-        stored = np.load(quality_file(self.findings.folder, tile))
-        quality = np.abs(stored).view(np.uint8)
-        np.minimum(quality, OVERRULED_QUALITY, out=quality, where=(stored < 0) != (total[core] != expected))
         panel = self.reference.take(tile.rows).haplotypes() if self.reference else None
+        copies, b_copies, imputed = (each[core] for each in self.alleles(tile.rows, tile.linkage, panel))
+        return CnpBlock(copies, b_copies, self.quality(tile, tile.core), imputed)
+
+    def quality(self, tile: Tile, rows: slice) -> Array:
+        """uint8 (markers, samples), for some rows of a tile's core."""
+        expected = expected_copies(tile.linkage, self.findings.sex)
+        stored = np.load(quality_file(self.findings.folder, tile), mmap_mode="r")
+        stored = np.asarray(stored[rows.start - tile.core.start : rows.stop - tile.core.start])
+        quality, overruled = np.abs(stored).view(np.uint8), (stored < 0) != (self._totals(rows, expected) != expected)
+        return np.minimum(quality, OVERRULED_QUALITY, out=quality, where=overruled)
+
+    def alleles(self, rows: slice, linkage: Linkage, panel: Array | None) -> Alleles:
+        """For rows of the store on one chromosome. Those near either end lack part of their haplotypes."""
+        expected = expected_copies(linkage, self.findings.sex)
+        total = self._totals(rows, expected)
         parts = []
         for columns in sample_panels(len(expected)):
-            lrr, baf = self.cohort.signal(tile.rows, columns)
-            missing = np.isnan(lrr)
-            own = np.where(missing.all(0) & (expected[columns] > 0), np.int8(-1), total[:, columns])
+            lrr, baf = self.cohort.signal(rows, columns)
+            missing, own = np.isnan(lrr), total[:, columns]
+            own[:, missing.all(0) & (expected[columns] > 0)] = -1
             alleles = call_alleles(
                 baf,
                 own,
                 expected=expected[columns],
-                intensity_only=self.cohort.markers.intensity_only[tile.rows],
+                intensity_only=self.cohort.markers.intensity_only[rows],
                 lrr_missing=missing,
                 baf_centre=self.baselines.baf_centre[columns],
                 baf_sd=self.baselines.baf_sd[columns],
@@ -55,11 +65,8 @@ class Genotyper:
                 panel=panel,
                 window=self.window,
             )
-            parts.append([each[core] for each in alleles])
-        copies, b_copies, imputed = (
-            parts[0] if len(parts) == 1 else (np.hstack(each) for each in zip(*parts, strict=True))
-        )
-        return CnpBlock(copies, b_copies, quality, imputed)
+            parts.append(alleles)
+        return parts[0] if len(parts) == 1 else Alleles(*(np.hstack(each) for each in zip(*parts, strict=True)))
 
     def _totals(self, rows: slice, expected: Array) -> Array:
         """int8 (markers, samples), summed from the steps at each segment's ends."""

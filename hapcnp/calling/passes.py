@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hapcnp.calling.genotyping import Genotyper
+from hapcnp.calling.imputing import with_untyped
 from hapcnp.calling.intervals import Spans, read_spans
 from hapcnp.calling.learning import learn_model
 from hapcnp.calling.record import Stages, describe_model
@@ -67,7 +68,8 @@ def call_cohort(
     parents = find_parents(cohort.samples)
     independent = survey.usable & (parents < 0).all(1) & (survey.person == np.arange(len(parents)))
     setting = Setting(cohort, model, options, baselines, survey.calling_sex, parents, independent, workspace.scratch)
-    tiles = plan_tiles(labels, survey.linkage, len(parents), regions.ends if regions else np.empty((0, 2), int))
+    people = len(parents) + (reference.store.shape[1] if reference else 0)
+    tiles = plan_tiles(labels, survey.linkage, people, regions.ends if regions else np.empty((0, 2), int))
     with stage("call"):
         tasks = [_task(tile, markers, survey, regions, blocks, prior, reference) for tile in tiles]
         results = list(resumable.map(partial(run_tile, setting), tasks, "Calling"))
@@ -80,7 +82,8 @@ def call_cohort(
         if prior is not None:
             run["refined"] = report_refinement(prior, findings.segments(), markers, cohort.samples, workspace.staging)
         genotyper = Genotyper(cohort, findings, baselines, model.hmm.emission.baf, request.window, reference)
-        return CalledCohort.assemble(genotyper, survey, run)
+        calls = CalledCohort.assemble(genotyper, survey, run)
+        return with_untyped(calls, reference) if reference and request.impute else calls
 
 
 def _task(

@@ -57,11 +57,10 @@ class Reference:
     """bool (markers,): the panel's allele B is the array's allele A."""
     untyped: Untyped
 
-    def take(self, rows: slice) -> "Reference":
-        """The part for some of the markers, whose rows then count from the first of them."""
-        start, stop, _ = rows.indices(len(self.panel_row))
-        own = self.untyped.take(slice(*np.searchsorted(self.untyped.anchor, [start, stop])))
-        untyped = Untyped(own.panel_row, own.anchor - start, own.before - start)
+    def take(self, rows: slice, untyped_at: slice = slice(0, 0)) -> "Reference":
+        """The part for `rows`, which then count from 0, with the untyped markers anchored in the rows `untyped_at`."""
+        own = self.untyped.take(slice(*np.searchsorted(self.untyped.anchor, [untyped_at.start, untyped_at.stop])))
+        untyped = Untyped(own.panel_row, own.anchor - rows.start, own.before - rows.start)
         return Reference(self.store, self.panel_row[rows], self.exchanged[rows], untyped)
 
     def haplotypes(self) -> Array:

@@ -19,6 +19,18 @@ from hapcnp_io.datasets import EVERYTHING, Cohort
 Runs = TypeVar("Runs", Segments, HomozygousRuns)
 
 
+def renumber(runs: Runs, number: Array) -> Runs:
+    """`number` gives each marker's new index."""
+    return replace(runs, start=number[runs.start], stop=number[runs.stop - 1] + 1)
+
+
+def renumber_region(region: Region, number: Array) -> Region:
+    haplotypes = region.haplotypes and replace(region.haplotypes, markers=number[region.haplotypes.markers])
+    return replace(
+        region, start=int(number[region.start]), stop=int(number[region.stop - 1]) + 1, haplotypes=haplotypes
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class CalledCohort:
     """Implements `Calls`."""
@@ -44,14 +56,6 @@ class CalledCohort:
         number = np.full(len(survey.linkage), -1)
         number[rows] = np.arange(len(rows))
 
-        def renumbered(runs: Runs) -> Runs:
-            return replace(runs, start=number[runs.start], stop=number[runs.stop - 1] + 1)
-
-        def renumbered_region(region: Region) -> Region:
-            haplotypes = region.haplotypes and replace(region.haplotypes, markers=number[region.haplotypes.markers])
-            start, stop = int(number[region.start]), int(number[region.stop - 1]) + 1
-            return replace(region, start=start, stop=stop, haplotypes=haplotypes)
-
         segments = findings.segments()
         qc = with_call_counts(survey, segments)
         return cls(
@@ -60,9 +64,9 @@ class CalledCohort:
             survey.linkage[rows],
             replace(cohort.samples, sex=survey.calling_sex),
             replace(qc, measures={"sex": survey.sex, **qc.measures}),
-            renumbered(segments),
-            [renumbered_region(region) for region in findings.regions],
-            renumbered(find_loh(survey, segments)),
+            renumber(segments, number),
+            [renumber_region(region, number) for region in findings.regions],
+            renumber(find_loh(survey, segments), number),
             Dropped.concatenate([cohort.dropped, survey.set_aside]),
             [slice(int(number[tile.core.start]), int(number[tile.core.stop - 1]) + 1) for tile in findings.tiles],
             genotyper,
@@ -81,11 +85,14 @@ class CalledCohort:
     def genotypes(self, rows: slice) -> CnpBlock:
         start, stop, _ = rows.indices(len(self.cohort_rows))
         parts = []
-        for tile, own in zip(self.genotyper.findings.tiles, self.partitions, strict=True):
+        for index, own in enumerate(self.partitions):
             if own.start < stop and start < own.stop:
-                block, wanted = self.genotyper.genotypes(tile), slice(max(start - own.start, 0), stop - own.start)
+                block, wanted = self.partition_genotypes(index), slice(max(start - own.start, 0), stop - own.start)
                 parts.append([getattr(block, field.name)[wanted] for field in fields(block)])
         return CnpBlock(*(each[0] if len(each) == 1 else np.concatenate(each) for each in zip(*parts, strict=True)))
+
+    def partition_genotypes(self, index: int) -> CnpBlock:
+        return self.genotyper.genotypes(self.genotyper.findings.tiles[index])
 
     def region_genotypes(self, regions: slice = EVERYTHING) -> Iterator[RegionGenotypes]:
         findings = self.genotyper.findings

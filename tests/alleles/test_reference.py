@@ -159,7 +159,7 @@ def test_untyped_markers_fall_into_place_in_one_tile_each(cohort, line_up):
     assert summary["markers_imputed"] == 600
     assert (reference.untyped_markers(cohort.markers.take(typed)).name == cohort.markers.name[~typed]).all()
     assert (reference.untyped.before == np.cumsum(typed)[~typed]).all()
-    tiles = [reference.take(slice(start, start + 50)).with_untyped() for start in range(0, 300, 50)]
+    tiles = [reference.take(rows, rows).with_untyped() for rows in (slice(0, 50), slice(50, 150), slice(150, 300))]
     shared, untyped = (np.concatenate(parts) for parts in zip(*tiles, strict=True))
     assert (shared == panel_of(cohort)[typed]).all()
     b_is_ref = cohort.markers.ref[~typed, None] == 1
