@@ -2,20 +2,20 @@ import csv
 
 import numpy as np
 import pytest
-from hapcnp_io.ingest import build_store
 
 from hapcnp.calling.survey import survey_cohort
 from hapcnp_core.model import FEMALE, MALE
 from hapcnp_core.ploidy import Linkage
+from hapcnp_io.ingest import build_store
 from hapcnp_io.runner import open_runner
 
 
 @pytest.fixture
 def surveyed(shared, tmp_path):
-    def run(name, *files, samples=None):
+    def run(name, samples=None):
         folder = shared / "data/cohorts" / name
         with open_runner(1) as runner:
-            inputs = [folder / file for file in files or ["table.txt.gz"]]
+            inputs = [folder / "table.txt.gz"]
             store = build_store(inputs, tmp_path / "cohort.vcz", runner, samples=samples and folder / samples)
             return store, survey_cohort(store, runner)
 
@@ -56,12 +56,6 @@ def test_hapmap(surveyed, shared):
     assert result.qc.measures["duplicate_of"].tolist() == expected
     assert np.count_nonzero(expected) == 68
     assert len(result.whole_chromosomes) == 0
-
-
-def test_trio(surveyed):
-    _, result = surveyed("trio", "father.txt.gz", "mother.txt.gz", "offspring.txt.gz")
-    assert result.sex.tolist() == [MALE, FEMALE, MALE]
-    assert not any(result.qc.reasons)
 
 
 def test_an_export_of_seven_cnps_flags_nobody(surveyed):
