@@ -40,7 +40,7 @@ class Inventory:
         placements = {}
         for table in dict.fromkeys(slab.markers for slab in self.slabs):
             numbers, swapped = checkpoints.load(self.folder / f"{table}.numbers")
-            placements[table] = Placement.save(self.folder / f"{table}.npy", rows[numbers], swapped, chunk)
+            placements[table] = Placement.save(self.folder / f"{table}.rows", rows[numbers], swapped, chunk)
         return [PlacedSlab(slab, placements[slab.markers]) for slab in self.slabs]
 
 
@@ -80,7 +80,9 @@ def _unite_samples(every: Samples) -> tuple[Samples, dict[str, int]]:
 
 def write_values(mosaic: Mosaic, writer: StoreWriter, markers: Markers, runner: Runner) -> None:
     (length, width), (marker_count, sample_count) = writer.chunks, writer.shape
-    width *= max(1, min(runner.memory // _BYTES_PER_VALUE, _VALUES_PER_TASK) // (length * width))
+    chunks = max(1, min(runner.memory // _BYTES_PER_VALUE, _VALUES_PER_TASK) // (length * width))
+    across = min(chunks, -(-sample_count // width))
+    length, width = length * (chunks // across), width * across
     tiles = [
         (slice(row, min(row + length, marker_count)), slice(column, min(column + width, sample_count)))
         for row in range(0, marker_count, length)

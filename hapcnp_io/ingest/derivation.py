@@ -58,7 +58,7 @@ class _Deriver:
         path = self.folder / f"derived.{rows.start}.{rows.stop}"
         write_slab(path, (signal.lrr, signal.baf))
         numbers = np.arange(rows.start, rows.stop)
-        placement = Placement.save(Path(f"{path}.npy"), numbers, np.zeros(len(numbers), bool), len(self.linkage))
+        placement = Placement.save(Path(f"{path}.rows"), numbers, np.zeros(len(numbers), bool), len(self.linkage))
         slab = Slab(path, "", len(numbers), compact(self.columns), ("lrr", "baf"))
         return PlacedSlab(slab, placement), signal.disordered, (signal.sizes == 0).any(axis=1)
 

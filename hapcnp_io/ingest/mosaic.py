@@ -3,13 +3,13 @@
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hapcnp_core.model import Array
-from hapcnp_io import checkpoints
 from hapcnp_io.datasets import Runner
-from hapcnp_io.ingest.slabs import FIELDS, Slab, as_index, compact, write_slab
+from hapcnp_io.ingest.slabs import FIELDS, Slab, as_index, compact, mapped, write_slab
 from hapcnp_io.store.layout import swap_alleles
 
 _MOST_SCATTER = 3
@@ -39,8 +39,7 @@ class Placement:
         """`rows` has the store's row for each of the table's, or -1."""
         kept = np.flatnonzero(rows >= 0)
         offsets = kept[np.argsort(rows[kept])]
-        with checkpoints.whole_file(path) as file:
-            np.save(file, np.array([rows[offsets], offsets, swapped[offsets]], np.int32))
+        write_slab(path, [np.array([rows[offsets], offsets, swapped[offsets]], np.int32)])
         if not len(kept):
             return cls(path, 0, 0, 0, False)
         firsts = np.flatnonzero(np.diff(rows[offsets] // chunk, prepend=-1))
@@ -49,7 +48,7 @@ class Placement:
         return cls(path, start, stop, len(kept), bool(spans.sum() > _MOST_SCATTER * len(rows)))
 
     def load(self) -> Array:
-        return np.asarray(np.load(self.path, mmap_mode="r"))
+        return np.ndarray((3, self.kept), np.int32, mapped(self.path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +137,9 @@ class Mosaic:
             yield each.slab, _grid(source_rows, source_columns), _grid(target_rows, target_columns), swapped
 
     def _seen_twice(self, rows: slice, columns: slice, name: str) -> SeenTwice:
-        having = [(slab, target) for slab, _, target, _ in self._overlaps(rows, columns) if name in slab.fields]
+        targets: list[Any] = [target for slab, _, target, _ in self._overlaps(rows, columns) if name in slab.fields]
         counts = np.zeros((rows.stop - rows.start, columns.stop - columns.start), np.int32)
-        for _, target in having:
+        for target in targets:
             np.add.at(counts, target, 1)
         column, row = np.argwhere(counts.T > 1)[0].tolist()
         return SeenTwice(rows.start + row, columns.start + column)

@@ -1,6 +1,7 @@
 """The first pass: blocks go to disk as they come, since their place in the store is known only after the last."""
 
 import hashlib
+import mmap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -43,7 +44,13 @@ class Slab:
         before = (FIELDS[each] for each in self.fields[: self.fields.index(name)])
         offset = sum(cells * prod(each.cell) * np.dtype(each.dtype).itemsize for each in before)
         shape = (self.length, len(self.columns), *FIELDS[name].cell)
-        return np.asarray(np.memmap(self.path, FIELDS[name].dtype, "r", offset, shape))
+        return np.ndarray(shape, FIELDS[name].dtype, mapped(self.path), offset)
+
+
+def mapped(path: Path) -> mmap.mmap:
+    """As np.memmap, whose checks on the path would cost more than the few rows that a tile takes from a slab."""
+    with path.open("rb", buffering=0) as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def write_slab(path: Path, arrays: Iterable[Array]) -> None:
