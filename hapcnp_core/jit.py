@@ -52,5 +52,7 @@ def inlined(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """A part of a `kernel`, compiled with it and cached with it."""
-    return cast(F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function))
+    """A part of a `kernel`, compiled and cached with it. It must not allocate an array."""
+    # Counting references to its arguments would cost more than its work.
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))

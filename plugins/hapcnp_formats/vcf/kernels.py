@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from hapcnp_core.jit import helper, kernel
 from hapcnp_core.model import Array
+
+# Its declared type has the typing context as an argument of the call, which it is not.
+intrinsic: Any = extending.intrinsic
 
 PADDING = 64
 _SCANNED = 32
@@ -122,25 +124,29 @@ def _any_number(text: Array, at: Any) -> tuple[float, Any]:
 
 
 @helper
-def _number(text: Array, start: Any, stop: Any) -> tuple[float, bool]:
-    """A value, and whether it could be read.
-
-    Nearly every value is one digit and up to six decimals. Those are read without a branch on their length.
-    """
+def _short_number(text: Array, start: Any, stop: Any) -> tuple[float, bool]:
+    """A value of one digit and up to six decimals, read without a branch; and whether it was such a value."""
     negative = _U(text[start] == _MINUS)
     start += negative
     length = stop - start
-    # The digit is moved over the point, to make eight digits in a row.
-    word = _word(text, start) ^ _ZERO_POINT_ZEROS
-    word &= _ALL_BITS >> ((_U(64) - length * _8) & _U(63))
-    if length - _1 < _8 and not ((word + _PAST_NINE) | word) & _HIGH_BITS:
-        word = (word & _U(0xFF)) << _8 | word & ~_U(0xFFFF)
-        # Neighbouring digits are joined in pairs, the pairs in fours and the fours into one number.
-        word = (word * _U(10 << 8 | 1)) >> _8 & _U(0x00FF00FF00FF00FF)
-        word = (word * _U(100 << 16 | 1)) >> _U(16) & _U(0x0000FFFF0000FFFF)
-        word = (word * _U(10000 << 32 | 1)) >> _U(32)
-        return np.int64(word) / _SIGNED_MILLION[negative], True
-    value, end = _any_number(text, start)
+    word = (_word(text, start) ^ _ZERO_POINT_ZEROS) & (_ALL_BITS >> ((_U(64) - length * _8) & _U(63)))
+    fits = (length - _1 < _8) & (((word + _PAST_NINE) | word) & _HIGH_BITS == 0)
+    # The digit moves over the point, to make eight digits in a row. Those are joined in pairs, fours and all eight.
+    word += (word & _U(0xFF)) * _U(0xFF)
+    word = (word * _U(10 << 8 | 1)) >> _8 & _U(0x00FF00FF00FF00FF)
+    word = (word * _U(100 << 16 | 1)) >> _U(16) & _U(0x0000FFFF0000FFFF)
+    word = (word * _U(10000 << 32 | 1)) >> _U(32)
+    return np.int64(word) / _SIGNED_MILLION[negative], fits
+
+
+@helper
+def _number(text: Array, start: Any, stop: Any) -> tuple[float, bool]:
+    """A value, and whether it could be read."""
+    value, fits = _short_number(text, start, stop)
+    if fits:
+        return value, True
+    negative = text[start] == _MINUS
+    value, end = _any_number(text, start + _U(negative))
     return -value if negative and value == value else value, end == stop
 
 
@@ -206,6 +212,25 @@ def _format(text: Array, at: Any, roles: Array) -> tuple[int, Any]:
     return needed, end
 
 
+@helper
+def _plain_cells(text: Array, at: Any, sample: Any, second: Array, third: Array, calls: Array, phased: Array) -> Any:
+    """Read cells such as `0/1:0.48:-0.07` for as long as they last. Returns the offset and sample that it came to."""
+    while sample < _U(len(second)) and text[at] == _TAB:
+        ends, colons = _landmarks(text, at + _1)
+        stop = at + _1 + _U(trailing_zeros(ends))
+        colon = at + _1 + _U(trailing_zeros(colons & (colons - _1)))
+        if colons & _U(15) != 8 or colon >= stop or not ends:
+            break
+        one, other, bar, read = _call(text, at + _1, at + _U(4))
+        second[sample], second_fits = _short_number(text, at + _U(5), colon)
+        third[sample], third_fits = _short_number(text, colon + _1, stop)
+        if not (read & second_fits & third_fits):
+            break
+        calls[sample, 0], calls[sample, 1], phased[sample] = one, other, bar
+        at, sample = stop, sample + _1
+    return at, sample
+
+
 @kernel
 def parse(
     text: Array,
@@ -219,7 +244,7 @@ def parse(
     baf: Array,
     genotypes: Array,
     phased: Array,
-) -> tuple[int, int, int, int, int]:
+) -> tuple[int, Any, int, Any, Any]:
     """Fill the arrays of `Records` from `row` on. Names and kinds go, a line each, into pools as long as the text.
 
     Returns why it stopped, the next offset and row, and the bytes used in each pool. The offset is that of the line
@@ -241,7 +266,14 @@ def parse(
         named, kinded = new_named, new_kinded
         needed, at = _format(text, at, roles)
         here, sample, usual = _U(row), _U(0), True
-        while sample < _U(samples) and text[at] == _TAB:
+        plain = needed == 3 and roles[0] == _GT and roles[1] + roles[2] == _LRR + _BAF
+        plain &= lrr.shape[1] == baf.shape[1] == phased.shape[1] == samples
+        second_values, third_values = (lrr[row], baf[row]) if roles[1] == _LRR else (baf[row], lrr[row])
+        while True:
+            if plain:
+                at, sample = _plain_cells(text, at, sample, second_values, third_values, genotypes[row], phased[row])
+            if sample == _U(samples) or text[at] != _TAB:
+                break
             # Finding the cell's end first lets the processor begin the next cell before it is done with this one.
             start = at + _1
             ends, colons = _landmarks(text, start)

@@ -7,7 +7,7 @@ cover a file give each line once, and nobody has to read the file beforehand to 
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import deflate
 
@@ -126,7 +126,7 @@ def _blocks(file: BinaryIO, path: Path, offset: int) -> Iterator[tuple[int, byte
             text = deflate.gzip_decompress(block) if length else b""
         except (deflate.DeflateError, ValueError) as error:
             raise damaged(path) from error
-        yield offset, text
+        yield offset, cast(bytes, text)
         offset += size
 
 
