@@ -95,19 +95,24 @@ def _digit_pair(counts: Array) -> Array:
 def _spelling() -> "Spelling":
     from hapcnp_io.vcf_output import Spelling
 
-    kinds = product((False, True), range(_PLOIDIES), product(_COUNTS, repeat=2), product(_COUNTS, repeat=2))
-    before, after = zip(*(_around_quality(*kind) for kind in kinds), strict=True)
-    return Spelling(before, [*map(str, range(_NO_QUALITY)), "."], after, ["", ":0", ":1"])
+    # Most states cannot occur, and spelling them all would be felt in a small study. They stay uncalled.
+    shape = 2, _PLOIDIES, *[len(_COUNTS)] * 4
+    before, after = np.full(shape, "\t./.:.:.,.:", object), np.full(shape, ":.,.:.,.", object)
+    before[1] = "\t./.:.:.:"
+    chromosomes = [(held, alt) for held in _COUNTS[1:] for alt in range(-1, held + 1)]
+    for no_alleles, ploidy, (held1, alt1), (held2, alt2) in product((0, 1), range(_PLOIDIES), chromosomes, chromosomes):
+        state = no_alleles, ploidy, held1 + 1, held2 + 1, alt1 + 1, alt2 + 1
+        before[state], after[state] = _around_quality(bool(no_alleles), ploidy, (held1, held2), (alt1, alt2))
+    qualities = [*map(str, range(_NO_QUALITY)), "."]
+    return Spelling(before.ravel().tolist(), qualities, after.ravel().tolist(), ["", ":0", ":1"])
 
 
-def _around_quality(no_alleles: bool, ploidy: int, copies: tuple[int, ...], alt: tuple[int, ...]) -> tuple[str, str]:
-    """The text of a cell before CNQ and after it."""
-    if min(copies) < 0:
-        return "\t./.:.:.:" if no_alleles else "\t./.:.:.,.:", ":.,.:.,."
+def _around_quality(no_alleles: bool, ploidy: int, copies: tuple[int, int], alt: tuple[int, int]) -> tuple[str, str]:
+    """The text of a called cell before CNQ and after it."""
     total, on_each = sum(copies), f"{copies[0]},{copies[1]}"
     # A chromosome with no copies has no ALT copies, whatever else is unknown.
-    alt = tuple(0 if no_alleles or not held else count for held, count in zip(copies, alt, strict=True))
-    if min(alt) < 0 or sum(alt) > total:
+    alt = (0, 0) if no_alleles else (alt[0] if copies[0] else 0, alt[1] if copies[1] else 0)
+    if min(alt) < 0:
         return f"\t./.:{total}:.,.:", f":.,.:{on_each}"
     is_normal = total == ploidy > 0 and max(copies) == 1
     genotype = ("0/0", "0/1", "1/1")[sum(alt) * 2 // ploidy] if is_normal else "./."
