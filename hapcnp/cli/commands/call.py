@@ -23,7 +23,8 @@ def _option(name: str, help: str, metavar: str | None = None, panel: str = optio
 
 
 MethodOption = Annotated[
-    Method | None, _option("--method", "Default: the most accurate one that the cohort's size allows.")
+    Method | None,
+    _option("--method", "hmm, haplotype or cohort. Default: the most accurate that the cohort's size allows.", "NAME"),
 ]
 Window = Annotated[int, _option("--window", "The haplotype window in markers; 1 is allele frequencies alone.", "N")]
 Blocks = Annotated[Path | None, _option("--blocks", "Haplotype blocks, in place of sliding windows.", "BED")]
