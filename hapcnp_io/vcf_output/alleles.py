@@ -57,4 +57,6 @@ def _spell(a: str, b: str, b_first: bool, intensity_only: bool) -> tuple[str, st
             return ref.upper(), alt.upper(), b_first
         if _SYMBOLIC.fullmatch(alt):
             return ref.upper(), alt, b_first
+    if not a and _SYMBOLIC.fullmatch(b):
+        return "N", b, False
     return a.upper() if _BASES.fullmatch(a) else "N", "<B>", False
