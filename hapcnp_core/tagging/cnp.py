@@ -18,7 +18,7 @@ _SHORTLIST = 32
 _PHASE_ALLOWANCE = 0.1
 """Errors of phase lower a rule's r² among haplotypes, so the shortlist takes rules this far below the threshold."""
 _WORTH_A_TAG = 0.02
-"""The gain in r² for which a larger rule is preferred; a smaller gain is seldom kept in another cohort."""
+"""The least gain in r² for which a larger rule is preferred; a smaller gain is seldom kept in another cohort."""
 _NEVER = 2.0
 
 
@@ -36,7 +36,7 @@ def best_rule(states: Array, target: int, offsets: Array, is_major: bool, criter
     single = _best_of(np.repeat(flanks, 3).reshape(-1, 3), haplotypes, states, target, criteria)
     best = single.take(single.r2 >= criteria.min_r2[0] - TOLERANCE)
     for size, min_r2 in enumerate(criteria.min_r2[1:], 2):
-        needed = max([min_r2, *(best.r2 + _WORTH_A_TAG)])
+        needed = max([min_r2, *(best.r2 + _gain_needed(best.r2, states.shape[1]))])
         if needed > 1:
             break
         # Smaller rules are barred, so that their supersets are not passed over as redundant.
@@ -47,6 +47,11 @@ def best_rule(states: Array, target: int, offsets: Array, is_major: bool, criter
         if len(rule) and rule.r2[0] >= needed - TOLERANCE:
             best = rule
     return best.with_alleles_swapped(turned[best.target], turned[best.tags]), single
+
+
+def _gain_needed(r2: Array, people: int) -> Array:
+    """At least two standard errors of `r2`, since in a small cohort some further tag gains that much by chance."""
+    return np.maximum(_WORTH_A_TAG, 4 * np.sqrt(r2 / people) * (1 - r2))
 
 
 def _best_of(tags: Array, haplotypes: PackedHaplotypes, states: Array, target: int, criteria: Criteria) -> Rules:
