@@ -14,6 +14,8 @@ _MOST_EFFORT = 10**5
 # By the largest rule size. A budget lowers these; nothing raises them, so a large one gives the same tags as none.
 _CHUNK_BYTES = {1: 256 << 20, 2: 32 << 20, 3: 256 << 20}
 _CHUNKS_IN_A_BUDGET = 6
+_THREAD_BYTES = 64 << 20
+"""What a thread is allowed however small its chunks, since it also has buffers for reading and a heap of its own."""
 
 
 def _require(holds: bool, option: str, value: object, remedy: str) -> None:
@@ -82,4 +84,4 @@ class Options:
     @property
     def most_threads(self) -> int | None:
         """A third of a budget is for the chunks being worked on, and the rest for the tables of markers and results."""
-        return None if self.memory is None else self.memory // 3 // self.chunk_bytes
+        return None if self.memory is None else max(1, self.memory // max(_THREAD_BYTES, 3 * self.chunk_bytes))

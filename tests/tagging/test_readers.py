@@ -1,0 +1,151 @@
+"""PLINK, FastTagger and HapMap files give the genotypes that they were made from."""
+
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hapcnp
+from hapcnp_io import hooks, registry
+from hapcnp_io.testing import check_reader
+from support.panels import check_rules, mosaic_panel
+
+
+@pytest.fixture
+def panel():
+    panel = mosaic_panel(40, 15, founders=12)
+    return panel.take([row for row, name in enumerate(panel.names) if name in panel.common()])
+
+
+def read(*paths):
+    return check_reader(registry.find_reader(hooks.Reader, paths[0]), *paths)
+
+
+def bases_of(block):
+    table = np.column_stack([block.markers.allele_a, block.markers.allele_b, np.full(len(block.markers), ".")])
+    return table[np.arange(len(table))[:, None, None], block.genotypes].astype(str)
+
+
+def true_bases(panel):
+    table = np.array([[*pair, "."] for pair in panel.bases])
+    return np.take_along_axis(table, panel.alleles, axis=1).reshape(len(table), -1, 2)
+
+
+def write_rows(path, rows, separator=" "):
+    path.write_text("".join(separator.join(map(str, row)) + "\n" for row in rows))
+    return path
+
+
+def write_ped(panel, folder):
+    write_rows(folder / "p.map", zip(panel.chroms, panel.names, [0] * 99, panel.positions, strict=False))
+    calls = true_bases(panel).transpose(1, 0, 2).reshape(len(panel.people), -1)
+    return write_rows(
+        folder / "p.ped", (["F", id, 0, 0, 1, -9, *row] for id, row in zip(panel.people, calls, strict=True))
+    )
+
+
+def write_fasttagger(panel, folder):
+    rows = zip(panel.names, panel.positions, panel.bases, strict=True)
+    write_rows(folder / "eur.chr7.matrix", panel.alleles)
+    return write_rows(folder / "eur.chr7.maf", ([name, position, *pair, 0.25] for name, position, pair in rows), "\t")
+
+
+def write_hapmap_3(panel, folder):
+    header = ["rsID", "position_b36", *(f"{person}_{side}" for person in panel.people for side in "AB")]
+    rows = zip(panel.names, panel.positions, true_bases(panel), strict=True)
+    return write_rows(folder / "hapmap3_r2.chr7_ceu.phased", [header, *([n, p, *b.ravel(), ""] for n, p, b in rows)])
+
+
+def write_hapmap_ii(panel, folder):
+    rows = zip(panel.names, panel.positions, panel.bases, strict=True)
+    write_rows(folder / "g_chr7_CEU_legend.txt", [["rs", "position", 0, 1], *([n, p, *b] for n, p, b in rows)], "\t")
+    write_rows(folder / "g_chr7_CEU_sample.txt", ([person, 1] for person in panel.people))
+    return write_rows(folder / "g_chr7_CEU_phase", panel.alleles.T)
+
+
+@pytest.mark.parametrize("write", [write_fasttagger, write_hapmap_3, write_hapmap_ii])
+def test_phased_text_keeps_its_haplotypes(panel, tmp_path, write):
+    block = read(write(panel, tmp_path))
+    assert np.array_equal(bases_of(block), true_bases(panel)) and block.phased.all()
+    assert block.markers.name.tolist() == panel.names and set(block.markers.chrom) == {"7"}
+    assert block.markers.position.tolist() == panel.positions.tolist()
+    assert write is write_fasttagger or block.samples.id.tolist() == panel.people
+    assert len(read(*sorted(tmp_path.iterdir())).markers) == len(panel.names)
+
+
+@pytest.mark.parametrize(
+    ("plink", "options", "suffix"),
+    [
+        ("plink2", ["--make-pgen"], ".pgen"),
+        ("plink1.9", ["--make-bed"], ".bed"),
+        ("plink1.9", ["--recode"], ".ped"),
+        ("plink1.9", ["--recode", "tab"], ".ped"),
+        ("plink1.9", ["--recode", "compound-genotypes"], ".ped"),
+    ],
+)
+def test_what_plink_writes_is_read_back(panel, tmp_path, program, plink, options, suffix):
+    panel.alleles[3, 4:6], panel.names[5] = -1, "."
+    command = [program(plink), "--vcf", panel.write(tmp_path / "in.vcf"), *options, "--out", tmp_path / "x"]
+    subprocess.run([*command, "--memory", "640", "--threads", "1"], check=True, capture_output=True)
+    block = read(tmp_path / f"x{suffix}")
+    if suffix == ".pgen":
+        assert np.array_equal(bases_of(block), true_bases(panel)) and block.phased[4:].all()
+    else:
+        assert np.array_equal(np.sort(bases_of(block)), np.sort(true_bases(panel))) and block.phased is None
+    assert block.markers.name[5] == f"1:{panel.positions[5]}" and block.samples.id.tolist() == panel.people
+
+
+def test_a_pgen_is_tagged_by_its_prefix_without_its_multi_allelic_records(panel, tmp_path, program):
+    panel.alleles[2, 0], panel.bases[2] = 2, ("A", "C,G")
+    command = [program("plink2"), "--vcf", panel.write(tmp_path / "in.vcf"), "--make-pgen", "--out", tmp_path / "x"]
+    subprocess.run([*command, "--memory", "640", "--threads", "1"], check=True, capture_output=True)
+    hapcnp.tag(tmp_path / "x", tmp_path / "out", max_size=2)
+    assert set.union(*check_rules(panel, tmp_path / "out")) == set(panel.names) - {panel.names[2]}
+    assert f"{panel.names[2]}\tmulti-allelic" in (tmp_path / "out/skipped.tsv").read_text()
+
+    (tmp_path / "x.pgen").write_bytes((tmp_path / "x.pgen").read_bytes()[:-40])
+    with pytest.raises(hapcnp.HapcnpError, match="cut off"):
+        read(tmp_path / "x.pgen")
+
+
+def test_the_labels_a_and_b_keep_their_meaning_whichever_is_rarer(panel, tmp_path):
+    block = read(write_ped(replace(panel, bases=[("A", "B")] * len(panel.names)), tmp_path))
+    assert np.array_equal(block.genotypes.reshape(panel.alleles.shape), panel.alleles)
+    assert set(block.markers.allele_a) == {""}
+
+
+def test_plink_files_have_no_intensities_and_say_what_to_do(panel, tmp_path):
+    path = write_ped(panel, tmp_path)
+    with pytest.raises(hapcnp.HapcnpError, match=r"PLINK files hold genotypes but no intensities.*hapcnp predict"):
+        list(registry.find_reader(hooks.Reader, path).read([path], hooks.ReadContext(needs_signal=True)))
+
+
+@pytest.mark.parametrize(
+    ("write", "spoilt", "message"),
+    [
+        (write_ped, "p.map", "call for"),
+        (write_fasttagger, "eur.chr7.matrix", "rows, but"),
+        (write_fasttagger, "eur.chr7.maf", "rows, but"),
+        (write_hapmap_ii, "g_chr7_CEU_legend.txt", "the legend lists"),
+        (write_hapmap_ii, "g_chr7_CEU_phase", "cannot be paired"),
+        (write_hapmap_ii, "g_chr7_CEU_sample.txt", "names 14 people"),
+    ],
+)
+def test_files_that_do_not_fit_each_other_are_refused(panel, tmp_path, write, spoilt, message):
+    path = write(panel, tmp_path)
+    (tmp_path / spoilt).write_text("".join((tmp_path / spoilt).read_text().splitlines(keepends=True)[:-1]))
+    with pytest.raises(hapcnp.HapcnpError, match=message):
+        read(path)
+
+
+def test_a_bed_of_the_wrong_size_or_without_its_bim_is_refused(tmp_path):
+    (tmp_path / "x.bed").write_bytes(b"\x6c\x1b\x01\x0b")
+    write_rows(tmp_path / "x.fam", [["F", "P1", 0, 0, 1, -9], ["F", "P2", 0, 0, 2, -9]])
+    with pytest.raises(hapcnp.HapcnpError, match=r"no \.bim file"):
+        read(tmp_path / "x.bed")
+    write_rows(tmp_path / "x.bim", [[1, "rs1", 0, 100, "G", "A"]])
+    assert bases_of(read(tmp_path / "x.bed")).tolist() == [[["A", "A"], ["A", "G"]]]
+    write_rows(tmp_path / "x.bim", [[1, "rs1", 0, 100, "G", "A"], [1, "rs2", 0, 200, "G", "A"]])
+    with pytest.raises(hapcnp.HapcnpError, match="4 bytes"):
+        read(tmp_path / "x.bed")
