@@ -42,6 +42,7 @@ class CalledRegion:
     place: Place
     is_gain: bool
     carriers: int
+    frequency: float
     filters: str
     name: str
     genes: tuple[str, ...]
@@ -96,6 +97,13 @@ class CallFolder:
             lrr[start : start + step], baf[start : start + step] = (each[:, columns - span.start] for each in piece)
         return lrr, baf
 
+    def passes(self) -> Array:
+        """bool (samples,): passed QC."""
+        verdicts = self._columns("samples.tsv", pl.col("qc") == "pass").to_series().to_numpy()
+        if len(verdicts) != len(self.samples):
+            raise HapcnpError("its samples are not those of the store", _CALL_AGAIN, self.path / "samples.tsv")
+        return verdicts
+
     def segments(self, sample: int) -> Iterator[tuple[Place, int, str]]:
         """Each call of a sample, with its copies and its inheritance."""
         for row in self._bed_rows("segments.bed", sample, "cn", "inheritance"):
@@ -105,13 +113,16 @@ class CallFolder:
         return [row[0] for row in self._bed_rows("loh.bed", sample)]
 
     def _bed_rows(self, name: str, sample: int, *others: str) -> list[tuple[Any, ...]]:
+        theirs = pl.col("sample") == self.spelt_ids[sample]
+        rows = self._columns(name, "#chrom", pl.col("start", "end").cast(pl.Int64), *others, where=theirs).rows()
+        return [(Place(chrom, start + 1, end), *rest) for chrom, start, end, *rest in rows if chrom in self.chromosomes]
+
+    def _columns(self, name: str, *columns: str | pl.Expr, where: pl.Expr | bool = True) -> pl.DataFrame:
         try:
             table = pl.scan_csv(self.path / name, separator="\t", quote_char=None, infer_schema=False, glob=False)
-            table = table.filter(pl.col("sample") == self.spelt_ids[sample])
-            rows = table.select("#chrom", pl.col("start", "end").cast(pl.Int64), *others).collect().rows()
+            return table.filter(where).select(*columns).collect()
         except (OSError, pl.exceptions.PolarsError):
             raise HapcnpError("this file is missing or has been changed", _CALL_AGAIN, self.path / name) from None
-        return [(Place(chrom, start + 1, end), *rest) for chrom, start, end, *rest in rows if chrom in self.chromosomes]
 
     def _open_regions(self, **options: Any) -> VCF:
         path = self.path / "regions.vcf.gz"
@@ -128,6 +139,7 @@ class CallFolder:
                 Place(record.CHROM, min(record.POS + 1, record.end), record.end),
                 record.INFO["SVTYPE"] == "DUP",
                 record.INFO["CARRIERS"],
+                record.INFO.get("AF") or 0.0,
                 record.FILTER or "",
                 unquote(record.INFO.get("NAME", "")),
                 tuple(unquote(gene) for gene in record.INFO.get("GENES", "").split(",") if gene),

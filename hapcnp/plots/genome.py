@@ -11,6 +11,9 @@ from hapcnp_core.model import Array, Markers
 NARROWEST = 0.25
 """The least width of a chromosome, as a share of the mean width."""
 MARGIN = 0.02
+LONGEST_GAP = 100
+"""In median gaps. The pseudo-autosomal markers, at the two ends of X, would otherwise take as much room as X."""
+AXIS_LABEL = "Chromosome, with long gaps between markers shortened"
 
 
 def chromosome_edges(markers: Markers) -> Array:
@@ -31,13 +34,15 @@ class GenomeAxis:
     @classmethod
     def of(cls, markers: Markers) -> Self:
         edges = chromosome_edges(markers)
-        first = markers.position[edges[:-1]]
-        spans = np.maximum(markers.position[edges[1:] - 1] - first, 1)
+        gaps = np.maximum(np.diff(markers.position, prepend=markers.position[0]), 1)
+        distance = np.cumsum(np.minimum(gaps, LONGEST_GAP * np.median(gaps)))
+        first = distance[edges[:-1]]
+        spans = np.maximum(distance[edges[1:] - 1] - first, 1)
         widths = np.maximum(spans, NARROWEST * spans.mean())
         widths /= widths.sum()
         ends = np.cumsum(widths)
         chromosome = np.repeat(np.arange(len(spans)), np.diff(edges))
-        along = MARGIN + (1 - 2 * MARGIN) * (markers.position - first[chromosome]) / spans[chromosome]
+        along = MARGIN + (1 - 2 * MARGIN) * (distance - first[chromosome]) / spans[chromosome]
         return cls(markers.chrom[edges[:-1]], ends - widths, ends, ends[chromosome] - (1 - along) * widths[chromosome])
 
     def ticks(self, letter_width: float) -> list[tuple[float, str]]:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from hapcnp.genes import Genes, chromosome_key
+from hapcnp.plots.clusters import interest
 from hapcnp.plots.folder import CalledRegion, CallFolder, Place
 from hapcnp_core.calling.chromosomes import plain_name
 from hapcnp_core.errors import HapcnpError
@@ -42,7 +43,7 @@ def find_place(folder: CallFolder, text: str, genes: Genes | None) -> tuple[Plac
 
 
 def find_region(folder: CallFolder, text: str | None, genes: Genes | None) -> CalledRegion:
-    """The region with that id or name, or else the one with most carriers in that place or in the whole cohort."""
+    """The region with that id or name, or else the most polymorphic one in that place or in the whole cohort."""
     if text and (region := _named_region(folder, text)):
         return region
     regions = folder.regions
@@ -55,8 +56,8 @@ def find_region(folder: CallFolder, text: str | None, genes: Genes | None) -> Ca
             "Give --sample to see the signal all the same.",
             folder.path,
         )
-    return max(
-        regions, key=lambda region: (not region.filters, region.carriers, region.place.last - region.place.first)
+    return min(
+        regions, key=lambda each: interest(bool(each.filters), each.frequency, each.place.last - each.place.first)
     )
 
 

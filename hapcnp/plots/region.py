@@ -28,13 +28,13 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
     every = folder.rows(region.place)
     rows = clusters.middle_rows(every.start, every.stop, len(folder.samples))
     lrr, baf = folder.store.signal(rows)
-    copies = folder.region_calls(region)[0]
-    by_sample = clusters.by_sample(lrr, baf, copies, folder.markers.name[rows])
+    copies, passes = folder.region_calls(region)[0], folder.passes()
+    by_sample = clusters.by_sample(lrr, baf, copies, passes, folder.markers.name[rows])
 
     figure = style.new_figure(10, 4.6, _title(folder, region, gene_names))
     values_axes, samples_axes, histogram_axes = figure.subplots(1, 3, width_ratios=[3, 3, 1.1])
     which = "Every marker" if rows == every else f"The middle {len(lrr)} markers"
-    _scatter(values_axes, clusters.by_value(lrr, baf, copies), f"{which} in every sample")
+    _scatter(values_axes, clusters.by_value(lrr, baf, copies, passes), f"{which} in every sample")
     _scatter(samples_axes, by_sample, "A point a sample")
 
     layers = sorted(by_sample.layers(), key=lambda layer: layer[0])
@@ -51,7 +51,7 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
     histogram_axes.set_xlabel("Samples (count)")
     histogram_axes.locator_params(axis="x", integer=True, nbins=3)
     histogram_axes.tick_params(labelleft=False)
-    _copies_legend(figure, by_sample.copies)
+    _copies_legend(figure, by_sample.copies, crosses=not passes.all())
     return figure
 
 
@@ -122,16 +122,19 @@ def _scatter(axes: Axes, points: clusters.Clusters, title: str) -> None:
     many = len(points.x) > style.MOST_VECTOR_POINTS
     for copies, chosen in points.layers():
         colour = COPY_COLOURS[copies]
-        axes.scatter(points.x[chosen], points.lrr[chosen], size, colour, alpha=0.75, linewidths=0, rasterized=many)
+        for group, marker, edge in ((chosen & ~points.passes, "x", 0.6), (chosen & points.passes, "o", 0)):
+            if group.any():
+                x, y = points.x[group], points.lrr[group]
+                axes.scatter(x, y, size, colour, marker=marker, alpha=0.75, linewidths=edge, rasterized=many)
     axes.set(title=title, xlabel=points.x_label, ylabel=points.y_label, xlim=(-0.05, 1.05))
     style.set_lrr_axis(axes, lrr_scale.limits(points.lrr))
     axes.grid(axis="y")
 
 
-def _copies_legend(figure: Figure, copies: Array) -> None:
+def _copies_legend(figure: Figure, copies: Array, crosses: bool = False) -> None:
     counted = zip(*np.unique(copies, return_counts=True), strict=True)
     entries = (style.dot(COPY_COLOURS[each], f"{palette.copy_label(each)} ({count:,})") for each, count in counted)
-    style.add_legend(figure, entries)
+    style.add_legend(figure, [*entries, *[style.dot(palette.MUTED, "failed QC", "x")] * crosses])
 
 
 def _title(folder: CallFolder, region: CalledRegion, genes: Sequence[str]) -> str:

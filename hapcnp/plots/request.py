@@ -93,7 +93,7 @@ def _region_figure(
 ) -> tuple[Figure, str]:
     region = find_region(folder, text, annotation)
     if text not in (region.id, region.name):
-        log.info("Drawing %s, which has the most carriers%s", region.id, " there" if text else "")
+        log.info("Drawing %s, the most polymorphic region%s", region.id, " there" if text else "")
     rows = folder.rows(region.place)
     if rows.start == rows.stop:
         raise HapcnpError(f"the array has no marker in {region.id}", "Choose a region that has signal.")

@@ -67,9 +67,9 @@ def set_lrr_axis(axes: Axes, limits: tuple[float, float]) -> None:
         axes.axhline(lrr_scale.KNEE, color=palette.MUTED, linewidth=0.5, linestyle=":")
 
 
-def dot(colour: str, label: str) -> Line2D:
+def dot(colour: str, label: str, marker: str = "o") -> Line2D:
     """A legend's entry."""
-    return Line2D([], [], marker="o", linestyle="", color=colour, label=label)
+    return Line2D([], [], marker=marker, linestyle="", color=colour, label=label)
 
 
 def add_legend(figure: Figure, entries: Iterable[Artist]) -> None:

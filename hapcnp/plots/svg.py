@@ -68,14 +68,19 @@ class Chart:
         self.parts.append(f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}">{escape(text)}</text>')
 
     def dots(self, x: Array, y: Array, colour: str, size: float = 5, opacity: float = 0.8) -> None:
-        """One path of round line ends, with a dot for each pixel hit, so that its size is bounded by the chart's."""
+        """Each dot is the round end of a line of no length."""
+        stroke = f'stroke="{colour}" stroke-width="{size}" stroke-linecap="round" opacity="{opacity}"'
+        self.parts.append(f'<path d="{self._repeat("h0", x, y)}" {stroke}/>')
+
+    def crosses(self, x: Array, y: Array, colour: str) -> None:
+        self.parts.append(f'<path d="{self._repeat("m-3-3l6 6m0-6l-6 6", x, y)}" stroke="{colour}" fill="none"/>')
+
+    def _repeat(self, shape: str, x: Array, y: Array) -> str:
+        """Path data with the shape once on each pixel hit, so that its size is bounded by the chart's."""
         known = ~(np.isnan(x) | np.isnan(y))
         across, down = (np.rint(pixels[known]).astype(np.int64) for pixels in (self.x(x), self.y(y)))
         hit = np.flatnonzero(np.bincount(across * self.height + down))
-        path = ("M%d %dh0" * len(hit)) % tuple(np.column_stack(np.divmod(hit, self.height)).ravel().tolist())
-        self.parts.append(
-            f'<path d="{path}" stroke="{colour}" stroke-width="{size}" stroke-linecap="round" opacity="{opacity}"/>'
-        )
+        return (f"M%d %d{shape}" * len(hit)) % tuple(np.column_stack(np.divmod(hit, self.height)).ravel().tolist())
 
     def named_point(self, x: float, y: float, colour: str, name: str) -> None:
         """A diamond that shows its name under the pointer."""

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from hapcnp.genes import Gene
 from hapcnp.plots import lrr_scale, palette, style
 from hapcnp.plots.folder import CallFolder, Place
-from hapcnp.plots.genome import GenomeAxis
+from hapcnp.plots.genome import AXIS_LABEL, GenomeAxis
 from hapcnp.plots.palette import count_label, shorten
 from hapcnp.plots.places import overlap
 from hapcnp_core.model import Array
@@ -120,7 +120,7 @@ def _chromosome_axis(axes: Sequence[Axes], genome: GenomeAxis) -> None:
         panel.broken_barh(bands, (0, 1), transform=panel.get_xaxis_transform(), color=palette.BAND, zorder=0)
     places, names = zip(*genome.ticks(_LETTER_SHARE), strict=True)
     axes[-1].set_xticks(places, names)
-    axes[-1].set(xlim=(0, 1), xlabel="Chromosome, from its first marker to its last")
+    axes[-1].set(xlim=(0, 1), xlabel=AXIS_LABEL)
 
 
 def draw_genes(axes: Axes, genes: Sequence[tuple[float, float, str]]) -> None:

@@ -5,7 +5,7 @@ from markupsafe import Markup
 
 from hapcnp.plots import lrr_scale, palette
 from hapcnp.plots.clusters import Clusters
-from hapcnp.plots.genome import GenomeAxis
+from hapcnp.plots.genome import AXIS_LABEL, GenomeAxis
 from hapcnp.plots.palette import shorten
 from hapcnp.plots.svg import LETTER_WIDTH, Chart, round_ticks
 from hapcnp_core.model import Array
@@ -17,19 +17,18 @@ MOST_LABELS = 15
 GENOME_BINS = 520
 
 
-def quality_charts(calls: Calls, call_counts: Array) -> list[Markup]:
+def quality_charts(calls: Calls, call_counts: Array, passes: Array) -> list[Markup]:
     measures = calls.qc.measures
     if "lrr_sd" not in measures:
         return []
     others = {"Calls in the sample (count)": call_counts}
     if "baf_sd" in measures:
-        others = {"BAF standard deviation (fraction of allele B)": measures["baf_sd"]} | others
-    return [_quality_chart(calls, measures["lrr_sd"], values, label) for label, values in others.items()]
+        others = {"BAF standard deviation (fraction B)": measures["baf_sd"]} | others
+    return [_quality_chart(calls, ~passes, measures["lrr_sd"], values, label) for label, values in others.items()]
 
 
-def _quality_chart(calls: Calls, x: Array, y: Array, y_label: str) -> Markup:
+def _quality_chart(calls: Calls, flagged: Array, x: Array, y: Array, y_label: str) -> Markup:
     known = np.isfinite(x) & np.isfinite(y)
-    flagged = np.array([bool(reasons) for reasons in calls.qc.reasons])
     x_most, y_most = (float(values[known].max(initial=0)) or 1 for values in (x, y))
     chart = Chart(540, 340, (0, 1.12 * x_most), (0, 1.12 * y_most), left=60, top=30)
     y_ticks = round_ticks(*chart.y_limits, whole=y.dtype.kind in "iu")
@@ -62,17 +61,19 @@ def _label_points(chart: Chart, x: Array, y: Array, names: Array) -> None:
                 break
 
 
-def genome_chart(calls: Calls, is_gain: Array) -> Markup:
+def genome_chart(calls: Calls, is_gain: Array, passes: Array) -> Markup:
     """Gains above the axis and losses below, on a square-root scale so that one carrier in thousands shows."""
     axis = GenomeAxis.of(calls.markers)
     bins = np.minimum((axis.place * GENOME_BINS).astype(np.int64), GENOME_BINS - 1)
+    counted = passes if passes.any() else ~passes
+    shown = counted[calls.segments.sample]
     peaks = {}
-    for direction, chosen in ((1, is_gain), (-1, ~is_gain)):
+    for direction, chosen in ((1, shown & is_gain), (-1, shown & ~is_gain)):
         starts, stops = (
             np.bincount(edge[chosen], minlength=len(bins) + 1) for edge in (calls.segments.start, calls.segments.stop)
         )
         peaks[direction] = np.zeros(GENOME_BINS)
-        np.maximum.at(peaks[direction], bins, 100 * np.cumsum(starts - stops)[:-1] / len(calls.samples))
+        np.maximum.at(peaks[direction], bins, 100 * np.cumsum(starts - stops)[:-1] / counted.sum())
     reach = 1.08 * np.sqrt(max(peaks[1].max(), peaks[-1].max(), 1))
     chart = Chart(1120, 320, (0, 1), (-reach, reach), top=30)
 
@@ -81,7 +82,7 @@ def genome_chart(calls: Calls, is_gain: Array) -> Markup:
     levels = [level for level in (0.1, 1, 5, 10, 25, 50, 100) if reach / 8 < np.sqrt(level) <= reach]
     y_ticks = [(0.0, "0")] + [(sign * np.sqrt(level), f"{level:g}") for level in levels for sign in (1, -1)]
     chart.axes(
-        "Chromosome, from its first marker to its last",
+        AXIS_LABEL,
         "Samples (%, square-root scale)",
         axis.ticks(LETTER_WIDTH / chart.width),
         y_ticks,
@@ -100,11 +101,11 @@ def cluster_chart(clusters: Clusters) -> Markup:
     chart = Chart(500, 310, (-0.04, 1.04), (low, high), top=30)
     y_ticks = [(float(lrr_scale.to_axis(value)), label) for value, label in lrr_scale.ticks(*limits)]
     chart.axes(clusters.x_label, clusters.y_label, round_ticks(0, 1, 5), y_ticks)
-    layers = clusters.layers()
+    layers, height = clusters.layers(), lrr_scale.to_axis(clusters.lrr)
     size = 4 if len(clusters.x) > 2000 else 6
     for copies, chosen in layers:
-        chart.dots(
-            clusters.x[chosen], lrr_scale.to_axis(clusters.lrr[chosen]), palette.COPY_COLOURS[copies], size, 0.85
-        )
+        colour, good, flagged = palette.COPY_COLOURS[copies], chosen & clusters.passes, chosen & ~clusters.passes
+        chart.crosses(clusters.x[flagged], height[flagged], colour)
+        chart.dots(clusters.x[good], height[good], colour, size, 0.85)
     chart.legend([(palette.COPY_COLOURS[each], palette.copy_label(each)) for each in sorted(dict(layers))])
     return Markup(chart.svg("LRR against BAF, coloured by the copies called"))

@@ -22,16 +22,18 @@ def write_report(calls: Calls, path: Path) -> None:
     """Write the page. Its size is bounded whatever the cohort's, and it says what it leaves out."""
     is_gain = summary.segment_gains(calls)
     call_counts = np.bincount(calls.segments.sample, minlength=len(calls.samples))
+    passes = np.array([not reasons for reasons in calls.qc.reasons])
+    ranked = regions.rank_regions(calls.regions)
     page = _template().render(
         found=summary.find_totals(calls, is_gain),
-        attention=summary.find_attention(calls),
+        attention=summary.find_attention(calls, passes),
         flagged=summary.flagged_samples(calls, call_counts),
         reasons=summary.explain_reasons(calls),
-        quality_charts=charts.quality_charts(calls, call_counts),
+        quality_charts=charts.quality_charts(calls, call_counts, passes),
         most_named=charts.MOST_NAMED,
-        genome=charts.genome_chart(calls, is_gain),
-        rows=regions.table_rows(calls),
-        cards=regions.leading_cards(calls),
+        genome=charts.genome_chart(calls, is_gain, passes),
+        rows=regions.table_rows(calls, ranked),
+        cards=regions.leading_cards(calls, ranked, passes),
         has_genes=calls.genes is not None,
         filters=REGION_FILTERS,
         run=summary.describe_run(calls),

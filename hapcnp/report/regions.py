@@ -12,7 +12,7 @@ from hapcnp.plots import clusters
 from hapcnp.plots.palette import copy_label, count_label, listing, shorten
 from hapcnp.report.charts import cluster_chart
 from hapcnp_core.calls import Haplotypes, Region
-from hapcnp_core.model import Markers
+from hapcnp_core.model import Array, Markers
 from hapcnp_io.datasets import Calls
 
 MOST_ROWS = 4000
@@ -48,16 +48,12 @@ class Card:
     """Sample, copies, quality and inheritance."""
 
 
-def table_rows(calls: Calls) -> list[Markup]:
-    """Rows in genome order; where there are too many, those of the regions with most carriers.
-
-    They are formatted here because the template takes several times as long over thousands of cells.
-    """
-    regions, markers, leading = calls.regions, calls.markers, _leading(calls.regions)
-    ranked = sorted(range(len(regions)), key=lambda index: (index not in leading, -regions[index].carriers))
+def table_rows(calls: Calls, ranked: list[int]) -> list[Markup]:
+    """The rows are formatted here because the template takes several times as long over thousands of cells."""
+    regions, markers, leading = calls.regions, calls.markers, ranked[: COMMONEST_CARDS + LONGEST_CARDS]
     quality = _mean_qualities(calls)
     rows = []
-    for index in sorted(ranked[:MOST_ROWS]):
+    for index in ranked[:MOST_ROWS]:
         region = regions[index]
         name = escape(shorten(region.id, 80))
         name = f'<a href="#region-{index}">{name}</a>' if index in leading else name
@@ -99,22 +95,20 @@ def flanking_tag(region: Region, markers: Markers) -> tuple[list[str], float]:
     return ([markers.name[haplotypes.markers[best]]], float(r2[best])) if r2[best] >= LEAST_TAG_R2 else ([], 0.0)
 
 
-def leading_cards(calls: Calls) -> list[Card]:
-    return [_card(calls, index) for index in _leading(calls.regions)]
+def leading_cards(calls: Calls, ranked: list[int], passes: Array) -> list[Card]:
+    return [_card(calls, index, passes) for index in ranked[: COMMONEST_CARDS + LONGEST_CARDS]]
 
 
-def _leading(regions: Sequence[Region]) -> list[int]:
-    """The regions with most carriers and then the longest, those that pass every filter first."""
-    every = range(len(regions))
-    length = [region.stop - region.start for region in regions]
-    commonest = sorted(
-        every, key=lambda index: (bool(regions[index].filters), -regions[index].carriers, -length[index])
-    )
-    longest = sorted(commonest[COMMONEST_CARDS:], key=lambda index: (bool(regions[index].filters), -length[index]))
-    return commonest[:COMMONEST_CARDS] + longest[:LONGEST_CARDS]
+def rank_regions(regions: Sequence[Region]) -> list[int]:
+    """The most polymorphic first, except that the longest follow the first few. Filtered regions come last."""
+    keys = [clusters.interest(bool(each.filters), each.frequency, each.stop - each.start) for each in regions]
+    order = sorted(range(len(regions)), key=keys.__getitem__)
+    commonest, rest = order[:COMMONEST_CARDS], order[COMMONEST_CARDS:]
+    longest = sorted(rest, key=lambda index: (keys[index][0], keys[index][2]))[:LONGEST_CARDS]
+    return commonest + longest + [index for index in rest if index not in longest]
 
 
-def _card(calls: Calls, index: int) -> Card:
+def _card(calls: Calls, index: int, passes: Array) -> Card:
     region, markers = calls.regions[index], calls.markers
     first, last = markers.position[region.start], markers.position[region.stop - 1]
     facts = [count_label(region.stop - region.start, "marker"), count_label(region.carriers, "carrier")]
@@ -130,16 +124,16 @@ def _card(calls: Calls, index: int) -> Card:
     return Card(
         index,
         region,
-        f"{shorten(markers.chrom[region.start])}:{first:,}–{last:,}",
+        f"{shorten(markers.chrom[region.start])}:{first:,}" + (f"–{last:,}" if last > first else ""),
         " · ".join(facts),
         _genes(calls, region),
-        *_cluster_plot(calls, index),
+        *_cluster_plot(calls, index, passes),
         *_haplotype_rows(region, region.haplotypes, markers),
         carriers,
     )
 
 
-def _cluster_plot(calls: Calls, index: int) -> tuple[Markup, str]:
+def _cluster_plot(calls: Calls, index: int, passes: Array) -> tuple[Markup, str]:
     region = calls.regions[index]
     typed = region.start + np.flatnonzero(calls.cohort_rows[region.start : region.stop] >= 0)
     if not len(typed):
@@ -149,9 +143,14 @@ def _cluster_plot(calls: Calls, index: int) -> tuple[Markup, str]:
     lrr, baf = (values[rows - rows.min()] for values in calls.cohort.signal(slice(rows.min(), rows.max() + 1)))
     copies = next(calls.region_genotypes(slice(index, index + 1))).copies
     if len(calls.samples) < FEW_SAMPLES:
-        points, caption = clusters.by_value(lrr, baf, copies), "A point for each marker in each sample."
+        points, caption = clusters.by_value(lrr, baf, copies, passes), "A point for each marker in each sample."
     else:
-        points, caption = clusters.by_sample(lrr, baf, copies, calls.markers.name[shown]), "A point for each sample."
+        points, caption = (
+            clusters.by_sample(lrr, baf, copies, passes, calls.markers.name[shown]),
+            "A point for each sample.",
+        )
+    if not passes.all():
+        caption += " Crosses failed QC."
     if len(shown) < len(typed):
         caption += f" Only the middle {len(shown)} of {len(typed):,} markers are used."
     return cluster_chart(points), caption
@@ -182,8 +181,8 @@ def _haplotype_rows(region: Region, haplotypes: Haplotypes | None, markers: Mark
         for each in order
     ]
     first, last = (shorten(markers.name[haplotypes.markers[column]]) for column in columns[[0, -1]])
-    note = f"{len(rows)} of {count_label(len(carrying), 'haplotype')}, at {len(columns)} of "
-    return rows, note + f"{count_label(len(distance), 'marker')}, {first} to {last}."
+    shown = f"{len(rows)} of {count_label(len(carrying), 'haplotype')}, at {count_label(len(columns), 'marker')}"
+    return rows, f"{shown} from {first} to {last}."
 
 
 def _mean_qualities(calls: Calls) -> dict[str, float]:

@@ -80,11 +80,12 @@ def find_totals(calls: Calls, is_gain: Array) -> Totals:
     )
 
 
-def find_attention(calls: Calls) -> list[Notice]:
+def find_attention(calls: Calls, passes: Array) -> list[Notice]:
     notices = []
-    flagged = [id for id, reasons in zip(calls.samples.id, calls.qc.reasons, strict=True) if reasons]
-    if flagged:
-        notices.append(Notice(f"{count_label(len(flagged), 'sample')} failed QC", listing(flagged), "samples"))
+    if len(flagged := calls.samples.id[~passes]):
+        theirs = count_label(int((~passes[calls.segments.sample]).sum()), "call")
+        headline = f"{count_label(len(flagged), 'sample')} failed QC, with {theirs}"
+        notices.append(Notice(headline, listing(flagged, 8), "samples"))
     for name, count in Counter(name for region in calls.regions for name in region.filters).most_common():
         notices.append(Notice(f"{count_label(count, 'region')} marked {name}", REGION_FILTERS.get(name, ""), "regions"))
     if len(de_novo := np.flatnonzero(calls.segments.inheritance == "de_novo")):

@@ -20,7 +20,7 @@ def command(
             "--region",
             metavar="PLACE",
             help="A region's id, CHROM:FIRST-LAST, a chromosome, a marker or a gene. Default: the whole genome for "
-            "samples, else the region with most carriers.",
+            "samples, else the most polymorphic region.",
             rich_help_panel=_WHAT,
         ),
     ] = None,
