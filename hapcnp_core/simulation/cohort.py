@@ -168,7 +168,7 @@ def simulate_cohort(
         snps = ~array.intensity_only
         alleles = population.draw(panel_rng, reference)[1][snps]
         panel = _phased_block(array.take(snps), Samples.create(_numbered("R", reference)), alleles)
-    segments = events.true_segments(total, expected, chromosome)
+    segments = events.find_segments(total, expected, chromosome)
     return SimulatedCohort(array, people, linkage, lrr, baf, haplotypes, copies, polymorphisms, segments, panel)
 
 

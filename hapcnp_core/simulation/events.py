@@ -68,10 +68,10 @@ def add_private(rng: np.random.Generator, copies: Array, room: list[range], peop
             copies[start : start + length, person, side] *= 2 if is_gain else 0
 
 
-def true_segments(total: Array, expected: Array, chromosome: Array) -> Segments:
+def find_segments(total: Array, expected: Array, chrom: Array) -> Segments:
     """The runs of unexpected copy number. `total` and `expected` are int8 (markers, samples)."""
     breaks = np.ones((len(total) + 1, total.shape[1]), np.bool_)
-    breaks[1:-1] = (total[1:] != total[:-1]) | (np.diff(chromosome) != 0)[:, None]
+    breaks[1:-1] = (total[1:] != total[:-1]) | (chrom[1:] != chrom[:-1])[:, None]
     unexpected = total != expected
     sample, start = np.nonzero((breaks[:-1] & unexpected).T)
     stop = np.nonzero((breaks[1:] & unexpected).T)[1] + 1
