@@ -44,7 +44,7 @@ def write_dosages(path: Path, rules: Rules, targets: Markers, ends: Array, cohor
     """The tags of `rules` are rows of `cohort`, in terms of its alleles. `targets` and `ends` go with each rule."""
     contigs = safe_text.contig_names(targets.chrom)
     numbers = {chrom: number for number, chrom in enumerate(contigs)}
-    order = np.lexsort((targets.position, [numbers[chrom] for chrom in targets.chrom]))
+    order = np.lexsort((targets.position, np.array([numbers[chrom] for chrom in targets.chrom])))
     batches = (order[batch] for batch in slicing.cut([slice(0, len(order))], len(cohort.samples), _TASK_CELLS))
     tasks = [
         _Task(rules.take(rows), targets.take(rows), ends[rows], cohort.markers.name[rules.tags[rows]])
@@ -88,9 +88,8 @@ def _records(cohort: Cohort, contigs: dict[str, str], task: _Task) -> list[Recor
 def _hard_calls() -> Array:
     """For each step of dosage, one more than the copies of ALT to write as GT; 0 for none."""
     dosage = np.arange(_NO_DOSAGE) / _STEPS_PER_COPY
-    return np.append(np.where(np.abs(dosage - np.rint(dosage)) <= _HARD_CALL, np.rint(dosage) + 1, 0), 0).astype(
-        np.uint8
-    )
+    calls = np.where(np.abs(dosage - np.rint(dosage)) <= _HARD_CALL, np.rint(dosage) + 1, 0)
+    return np.append(calls, 0).astype(np.uint8)
 
 
 @cache

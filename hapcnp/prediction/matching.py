@@ -119,7 +119,7 @@ def _find(known: Markers, tags: Array, markers: Markers) -> tuple[dict[int, _Fou
 def _count_alleles(cohort: Cohort, rows: Array, runner: Runner) -> dict[int, tuple[int, int]]:
     """The copies of ALT and the called chromosomes at each of `rows`."""
     tasks = [rows[batch] for batch in slicing.cut([slice(0, len(rows))], len(cohort.samples), 4 * READ_CELLS)]
-    counts = {}
+    counts: dict[int, tuple[int, int]] = {}
     for task, (ones, called) in zip(tasks, runner.map(partial(_count, cohort), tasks, "Matching tags"), strict=True):
         counts.update(zip(task.tolist(), zip(ones.tolist(), called.tolist(), strict=True), strict=True))
     return counts

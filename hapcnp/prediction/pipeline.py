@@ -64,7 +64,7 @@ def predict(
         stored = read_rules(source)
         cohort = open_genotypes(paths, workspace.scratch, runner, markers, samples, format)
         matched = match_tags(stored.markers, stored.rules, cohort, runner)
-        names, usable = stored.markers.name, (matched.row[stored.rules.tags] >= 0).all(axis=1)
+        names, usable = stored.markers.name, matched.row[stored.rules.tags].min(axis=1) >= 0
         unused = {
             names[target]: "; ".join(
                 f"{names[tag]} {matched.faults[tag]}" for tag in sorted(set(tags) & matched.faults.keys())

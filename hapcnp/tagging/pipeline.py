@@ -93,7 +93,7 @@ def tag(
     if options.most_threads is not None and scheduler is None:
         threads = min(usable_cores() if threads is None else threads, options.most_threads)
 
-    read = [*paths, *as_paths(markers), *list_files]
+    read = [*paths, *as_paths(markers), *map(Path, list_files)]
     with (
         open_workspace(output, "tag", inputs=read, options=settings, outputs=["tags.txt", "rules.tsv"]) as workspace,
         open_runner(threads, scheduler, budget) as runner,
@@ -167,7 +167,7 @@ def _coverage(snps: SnpTags, cnp_rules: Rules, roles: Roles, max_size: int) -> A
     ranks = np.zeros(len(roles.forced), np.int32)
     ranks[snps.tags] = np.arange(len(snps.tags))
     gained = np.zeros((len(snps.tags), 1 + max_size), np.int32)
-    np.add.at(gained, (snps.covered_at[snps.tags[roles.snp_targets[snps.tags]]], 0), 1)
+    np.add.at(gained[:, 0], snps.covered_at[snps.tags[roles.snp_targets[snps.tags]]], 1)
     np.add.at(gained, (snps.covered_at[snps.rules.target], snps.rules.sizes), 1)
     np.add.at(gained, (ranks[cnp_rules.tags].max(axis=1), cnp_rules.sizes), 1)
     return gained.cumsum(axis=0)

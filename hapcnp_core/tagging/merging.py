@@ -45,7 +45,7 @@ def merge_equivalents(
     """The sites, and each marker's site or -1. Markers are sorted; those `alone` are merged with no other."""
     markers = np.flatnonzero(is_target | may_tag)
     leaders = markers.copy()
-    latest: dict[bytes, int] = {}
+    latest: dict[bytes, np.integer] = {}
     for place, marker in enumerate(markers):
         if alone[marker]:
             continue

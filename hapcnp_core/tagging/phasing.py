@@ -77,12 +77,12 @@ def _vote(states: Array, alleles: Array) -> None:
                     alleles[site, 2 * person + side] = votes[side] > 0
 
         n_zeros = n_ones = 0
-        for haplotype in order:
-            if alleles[site, haplotype]:
-                ones[n_ones] = haplotype
+        for each in order:
+            if alleles[site, each]:
+                ones[n_ones] = each
                 n_ones += 1
             else:
-                order[n_zeros] = haplotype
+                order[n_zeros] = each
                 n_zeros += 1
         for place in range(haplotypes):
             if place >= n_zeros:
@@ -183,12 +183,8 @@ def _rephase(
                         for allele in range(2):
                             chance = fit[0, was ^ change, allele] * fit[1, 1 - (was ^ change), 1 - allele]
                             if chance > best:
-                                best, crossed, left, right = (
-                                    chance,
-                                    was ^ change,
-                                    np.uint8(allele),
-                                    np.uint8(1 - allele),
-                                )
+                                best, crossed = chance, was ^ change
+                                left, right = np.uint8(allele), np.uint8(1 - allele)
             alleles[site, 2 * person], alleles[site, 2 * person + 1] = left, right
             rate = switch[min(site + 1, stop - 1)]
             for side in range(2):

@@ -4,8 +4,9 @@ The haplotypes of a rule's tags are numbered in binary, the first tag being the 
 every product of counts is taken in floating point, so no cohort is large enough to overflow them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import types
@@ -33,9 +34,12 @@ class Criteria:
     """A target with this many rules gets no more; 0 for no limit."""
 
 
-@intrinsic
-def popcount(context: Any, word: Any) -> Any:
+def _popcount(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+popcount = cast(Callable[[Any], int], intrinsic(_popcount))
+"""The set bits of a uint64, in one instruction. For kernels only."""
 
 
 @kernel

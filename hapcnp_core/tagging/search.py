@@ -111,7 +111,14 @@ def _least_needed(movable: Array, loss: Array, changed: Array, spared: int) -> i
 
 @kernel
 def _most_useful(
-    index: RuleIndex, state: _State, draw: int, barred: int, changed: Array, gain: Array, listed: Array, offered: Array
+    index: RuleIndex,
+    state: _State,
+    draw: np.int64,
+    barred: int,
+    changed: Array,
+    gain: Array,
+    listed: Array,
+    offered: Array,
 ) -> int:
     """Of the tags that would cover one random uncovered target, the one that covers most weight."""
     chosen, uncovered = state.chosen, state.uncovered
