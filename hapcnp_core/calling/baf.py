@@ -47,6 +47,17 @@ class Clusters:
         by_sample = (self.sample_shift, self.sample_het_spread, self.sample_edge_spread)
         return type(self)(*(each[rows] for each in by_marker), *(each[columns] for each in by_sample))
 
+    def plain(self, baf: Array) -> Self:
+        """As if nothing were known of the markers' heterozygotes, with the allele frequencies of all of `baf`."""
+        frequency = (np.nansum(baf, axis=1) + 0.3) / ((baf == baf).sum(1) + 0.6)
+        centre, spread = np.full_like(self.het_centre, 0.5), np.minimum(self.het_spread, F(1.2))
+        return replace(self, frequency=F(frequency), het_centre=centre, het_spread=spread)
+
+    def put(self, rows: slice, other: Self) -> None:
+        """Take some markers' clusters from `other`, which has only those."""
+        self.frequency[rows], self.het_centre[rows] = other.frequency, other.het_centre
+        self.het_spread[rows] = other.het_spread
+
     def arrays(self) -> tuple[Array, ...]:
         """The form that kernels take."""
         by_sample = (self.sample_shift, self.sample_het_spread, self.sample_edge_spread)
@@ -92,11 +103,8 @@ def fit_clusters(baf: Array, weight: Array, centre: Array, spread: Array, widest
 
 
 def _shrink(old: Clusters, by_marker: Array, by_sample: Array, widest: float) -> Clusters:
-    aa, hets, bb, offset, squares = by_marker[:, :5].T
-    off_edge, edge_squares = by_marker[:, 5:7], by_marker[:, 7:9]
-    shift = offset / (hets + 2)
-    usual = float(np.median(old.sample_het_spread))
-    scatter = np.maximum(squares - hets * (shift / (usual * old.het_spread)) ** 2, 0) * old.het_spread**2
+    aa, bb, off_edge, edge_squares = by_marker[:, 0], by_marker[:, 2], by_marker[:, 5:7], by_marker[:, 7:9]
+    hets, shift, scatter = _het_moments(old, by_marker)
     typical_het = (scatter.sum() + 10) / (hets.sum() + 10)
     edge = edge_squares * old.edge_spread**2
     typical_edge = (edge.sum() + 10 * 0.015**2) / (off_edge.sum() + 10)
@@ -118,6 +126,24 @@ def _shrink(old: Clusters, by_marker: Array, by_sample: Array, widest: float) ->
         F(np.maximum(old.sample_het_spread * np.sqrt(typical_het) * relative(het_ratio, sample_hets), 0.008)),
         F(old.sample_edge_spread * relative(edge_ratio, sample_off_edge)),
     )
+
+
+def refit_heterozygotes(baf: Array, weight: Array, old: Clusters) -> Clusters:
+    """One step for the markers' heterozygotes alone. The arguments are as for `fit_clusters`."""
+    sums = _cluster_sums(baf, weight, *old.arrays())[0].astype(np.float64)
+    hets, shift, scatter = _het_moments(old, sums)
+    spread = np.sqrt((scatter + 10) / (hets + 10))
+    return replace(
+        old, het_centre=F(np.clip(old.het_centre + shift, 0.25, 0.75)), het_spread=F(np.clip(spread, 0.5, 3))
+    )
+
+
+def _het_moments(old: Clusters, by_marker: Array) -> tuple[Array, Array, Array]:
+    """Each marker's heterozygotes: their number, how far to move their centre, and their squares about it."""
+    hets, offset, squares = by_marker[:, 1], by_marker[:, 3], by_marker[:, 4]
+    shift = offset / (hets + 2)
+    usual = float(np.median(old.sample_het_spread))
+    return hets, shift, np.maximum(squares - hets * (shift / (usual * old.het_spread)) ** 2, 0) * old.het_spread**2
 
 
 def with_panel(clusters: Clusters, samples: int, panel: Array) -> Clusters:

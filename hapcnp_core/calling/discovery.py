@@ -38,6 +38,8 @@ class Event:
     score: float = 0.0
     known: bool = False
     """The user asked for it."""
+    hinted: bool = False
+    """No one has been called a carrier yet."""
 
     def overlaps(self, start: int, stop: int) -> bool:
         return self.start < stop and start < self.stop

@@ -105,6 +105,12 @@ def lrr_sums(posterior: Array, lrr: Array, sample_sd: Array, levels: Levels, emi
     return LrrSums(*sums)
 
 
+def lrr_pulls(lrr: Array, sample_sd: Array, levels: Levels, emission: Emission) -> Array:
+    """float32 (2, markers, 5, samples): the slope and curvature, in the level, of a parabola under the log density."""
+    tail, tables = emission.tail, (levels.mean, levels.noise, levels.floor)
+    return _pulls(lrr, sample_sd, *tables, F(peak(tail)), F(emission.outlier_rate), tail, F(freedom(tail)))
+
+
 @inlined
 def outlier_density(lrr: F) -> F:
     """A Cauchy density that leans low, as dust and failed spots do."""
@@ -197,3 +203,24 @@ def _sums(
             for j, total in enumerate((cells, precision, moment, squares, outliers)):
                 sums[j, k, copies] = total
     return sums
+
+
+@vector_kernel
+def _pulls(
+    lrr: Array, sample_sd: Array, mean: Array, noise: Array, floor: Array, top: F, rate: F, tail: int, nu: F
+) -> Array:
+    m, n = lrr.shape
+    out, height = np.empty((2, m, 5, n), F), top * (F(1) - rate)
+    for k in range(m):
+        for copies in range(5):
+            level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
+            for i in range(n):
+                per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
+                z = (lrr[k, i] - level) * per_sd
+                density = height * per_sd * falloff(z, tail)
+                weight = density / (density + rate * outlier_density(lrr[k, i])) * (nu + F(1)) / (nu + z * z)
+                out[1, k, copies, i] = weight * per_sd * per_sd if z == z else F(0)
+            for i in range(n):
+                away = lrr[k, i] - level
+                out[0, k, copies, i] = out[1, k, copies, i] * (away if away == away else F(0))
+    return out

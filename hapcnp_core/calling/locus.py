@@ -79,6 +79,6 @@ def gather_loci(events: list[Event]) -> list[Locus]:
         if not any(
             (each.start, each.stop, each.is_gain) == (best.start, best.stop, not best.is_gain) for each in group
         ):
-            group.append(Event(best.start, best.stop, not best.is_gain))
+            group.append(Event(best.start, best.stop, not best.is_gain, hinted=best.hinted))
         loci.append(Locus(tuple(group), min(each.start for each in group), max(each.stop for each in group)))
     return loci

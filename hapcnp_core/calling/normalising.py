@@ -45,12 +45,12 @@ def normalise(raw: RawSignal, sizes: EffectSizes, weight: Array | None = None, *
         _remove_batches(lrr, residual, weight, base.batch + 1, base.lrr_sd, scale, F(sizes.batch))
     if base.loadings.shape[1]:
         _remove_factors(lrr, residual, base.loadings, base.lrr_sd, base.usable)
-    marker_sd, sample_sd = _measure_noise(lrr, weight, scale, base.lrr_sd, first_look)
+    noise = _measure_noise(lrr, weight, scale, base.lrr_sd, first_look)
     # Until gains are called, their heterozygotes would pass for one wide cluster.
     clusters = fit_clusters(raw.baf, weight, base.baf_centre, base.baf_sd, widest=1.5 if first_look else 3.0)
     if raw.panel is not None:
         clusters = with_panel(clusters, len(base), raw.panel)
-    return Signal(lrr, centre, raw.baf, marker_sd, sample_sd, clusters, raw.gap, base.usable, raw.ploidy, raw.panel)
+    return Signal(lrr, centre, raw.baf, *noise, clusters, raw.gap, base.usable, raw.ploidy, raw.panel)
 
 
 def centre_markers(raw: RawSignal, marker_sd: float, weight: Array) -> tuple[Array, Array, Array, Array]:
@@ -92,7 +92,8 @@ def _remove_factors(lrr: Array, residual: Array, loadings: Array, sample_sd: Arr
 
 def _measure_noise(
     lrr: Array, weight: Array, marker_sd: Array, sample_sd: Array, first_look: bool
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
+    """Each marker's and each sample's noise, and each marker's correlation with the previous one."""
     for _ in range(2):
         by_marker, by_sample = _noise_sums(lrr, weight, marker_sd, sample_sd)
         cells, squares, products = by_marker.T
@@ -113,7 +114,8 @@ def _measure_noise(
     # Neighbours that stray together are less evidence than the model takes them for, so their noise is widened.
     runs = np.maximum(by_sample[0] / WAVE_MARKERS, 1)
     inflation = by_sample[2] / np.maximum(by_sample[3], 1e-3) - 1.5 * np.sqrt(2 / runs)
-    return marker_sd, F(sample_sd * np.sqrt(np.maximum(inflation, 1)))
+    correlation = products / np.sqrt(squares * np.roll(squares, 1) + 1e-6)
+    return marker_sd, F(sample_sd * np.sqrt(np.maximum(inflation, 1))), correlation
 
 
 @inlined

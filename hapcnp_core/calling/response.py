@@ -4,9 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hapcnp_core.calling.emissions import Emission, Levels, LrrSums, baf_likelihoods, lrr_sums, multiply_by_lrr
+from hapcnp_core.calling.baf import Clusters, refit_heterozygotes
+from hapcnp_core.calling.emissions import (
+    Emission,
+    Levels,
+    LrrSums,
+    baf_likelihoods,
+    lrr_pulls,
+    lrr_sums,
+    multiply_by_lrr,
+)
 from hapcnp_core.calling.locus import Locus
-from hapcnp_core.calling.signal import Signal
+from hapcnp_core.calling.signal import DARK, Signal
 from hapcnp_core.model import Array
 
 F = np.float32
@@ -17,11 +26,11 @@ RESPONSE_SD = 0.25
 RESPONSE_RANGE = (0.45, 1.8)
 NULL_LEVEL_SD = 0.7
 NOISE_PRIOR_CELLS, SPREAD_PRIOR_CELLS, TRUST_PRIOR_CELLS = 12, 60, 30
-COMMON = 0.2
-"""With more carriers than this, the cluster at LRR 0 may not be the one with the expected copies."""
+USUAL_TRUST = 0.997
 OFF_ZERO, OFF_ZERO_COST = 0.17, 5.0
 """A locus whose ordinary level is further than this from the vendor's 0 must pay for it in log likelihood."""
-CLEAR_CHOICE = 10.0
+RELEARNING_ROUND = 2
+"""By this round the genotypes are good enough to say who has two copies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class ResponseFit:
     levels: Levels
     """On the scale of LRR before the marker's centre is taken off."""
     marker_sd: Array
+    clusters: Clusters
     marker_logs: Array
     """float32 (markers, 5, samples): the log likelihood of each cell at each total."""
     baf_trust: Array
@@ -44,126 +54,156 @@ class ResponseFit:
     def posterior(self) -> Array:
         return _posterior(self.log_likelihood, self.locus.hardy_weinberg(self.frequency))[0]
 
+    @property
+    def home(self) -> Array:
+        """(markers,): the level of the expected copies."""
+        return self.levels.mean[:, self.locus.ploidy]
 
-def fit_response(signal: Signal, locus: Locus, emission: Emission, centre_sd: float) -> ResponseFit:
-    """`signal` holds the locus's markers. Where the event is common, each anchoring of the clusters is tried."""
-    emission = emission.for_ploidy(signal.ploidy)
-    model = _Model(signal, locus, emission, centre_sd)
-    centre = signal.centre[:, signal.usable].mean(1) if signal.usable.any() else signal.centre.mean(1)
-    fits = [model.run(centre)]
-    copies = locus.totals[fits[0].posterior().argmax(0)]
-    unlikely_nulls = signal.ploidy == 2 and (copies == 0).any(1).mean() > COMMON**2 / 4
-    if (copies != signal.ploidy).any(1).mean() > COMMON or unlikely_nulls or abs(centre.mean()) > 2 * OFF_ZERO:
-        starts = [centre - emission.level[3], centre - emission.level[1], np.zeros_like(centre)]
-        tried = [centre]
-        for start in starts[3 - 3 * (signal.ploidy == 2) - (signal.ploidy == 1) :]:
-            if all(np.abs(start - each).mean() > 0.1 for each in tried):
-                tried.append(start)
-                fits.append(model.run(start, max(fit.score for fit in fits)))
-    best = max(fits, key=lambda fit: fit.score)
-    home = best.levels.mean[:, signal.ploidy].mean()
-    rival = any(
-        best.score - fit.score < CLEAR_CHOICE and abs(fit.levels.mean[:, signal.ploidy].mean() - home) > OFF_ZERO
-        for fit in fits
-    )
-    # Only a cluster with no light pins the count. Otherwise a paralog can add copies to every cluster.
-    dark = (locus.totals[best.posterior().argmax(0)] == 0).any() and best.levels.mean[:, 0].mean() < -1.5
-    unpinned = abs(home) > OFF_ZERO and best.frequency[0] < 1 - COMMON and not dark
-    return replace(best, anchor_in_doubt=bool(rival or unpinned))
+    def has_dark_carriers(self) -> bool:
+        """Whether anyone has no copies and so no light, which is the one count that a signal pins."""
+        empty = self.locus.totals[np.unique(self.posterior().argmax(0))] == 0
+        return bool(empty.any() and np.median(self.levels.mean[empty.any(0), 0]) < DARK)
 
 
 def _posterior(log_likelihood: Array, prior: Array) -> tuple[Array, Array]:
-    joint = log_likelihood + np.log(prior)[:, None]
+    joint = log_likelihood + np.log(prior).astype(F)[:, None]
     top = joint.max(0)
     posterior = np.exp(np.maximum(joint - top, -60))
     total = posterior.sum(0)
     return posterior / total, top + np.log(total)
 
 
-class _Model:
-    """The EM's parameters, and what stays the same between anchorings."""
+class ResponseModel:
+    """The signal of one locus, to which any set of events can be fitted. The scores of its fits are comparable."""
 
-    def __init__(self, signal: Signal, locus: Locus, emission: Emission, centre_sd: float) -> None:
-        self.signal, self.locus, self.emission, self.home = signal, locus, emission, signal.ploidy
+    def __init__(self, signal: Signal, emission: Emission, centre_sd: float) -> None:
+        self.signal, self.emission, self.home = signal, emission.for_ploidy(signal.ploidy), signal.ploidy
         self.lrr = signal.lrr + signal.centre
-        baf = baf_likelihoods(signal, emission.baf)
-        self.baf_ratio = baf / baf[:, self.home, None]
-        self.indicator = F(locus.totals[:, :, None] == np.arange(5)).reshape(len(locus.totals), -1)
+        self.baf = baf_likelihoods(signal, self.emission.baf)
+        # What a BAF that does not follow its genotype is drawn from: much like everyone else's, or anywhere.
+        self.background = F(0.8) * self.baf[:, self.home, None] + F(0.2)
         self.weight = np.where(signal.usable, F(1), F(0.01))
-        self.steps = np.array(emission.level[1:])
+        self.steps = np.array(self.emission.level[1:])
         own = np.diag((0.1 * np.abs(self.steps) + 0.005) ** 2)
-        self.precision = np.linalg.inv(
-            max(centre_sd, 0.05) ** 2 + RESPONSE_SD**2 * np.outer(self.steps, self.steps) + own
-        )
+        together = max(centre_sd, 0.05) ** 2 + RESPONSE_SD**2 * np.outer(self.steps, self.steps)
+        self.precision = np.linalg.inv(together + own)
 
-    def run(self, centre: Array, to_beat: float = -np.inf) -> ResponseFit:
-        signal, locus, m = self.signal, self.locus, len(centre)
-        self.marker_sd, self.spread, self.response = (
-            np.minimum(signal.marker_sd, F(1.3)),
-            np.array(self.emission.spread),
-            1.0,
-        )
-        start = self.emission.levels(self.marker_sd, self.home)
-        levels = replace(start, mean=start.mean + F(centre)[:, None] * F(np.arange(5) > 0))
-        self.null_floor = float(start.floor[0, 0])
-        trust = np.full((m, 5), 0.98, F)
-        frequency = np.append(0.8, np.full(len(locus.events), 0.2 / len(locus.events)))
+    def fit(
+        self, locus: Locus, centre: Array, frequency: Array, clusters: Clusters | None = None, give_up: float = -np.inf
+    ) -> ResponseFit:
+        """Climb from each marker's ordinary level and the alleles' frequencies, until `give_up` is out of reach.
+
+        Given `clusters` to start from, the heterozygotes' are learnt again from the people with two copies.
+        """
+        signal, m = self.signal, len(centre)
+        indicator = F(locus.totals[:, :, None] == np.arange(5)).reshape(len(locus.totals), -1)
+        state = _Parameters(self, centre)
+        ratio = (self.baf if clusters is None else self._baf_at(clusters)) / self.background
         score, penalty = -np.inf, 0.0
         for round_ in range(MOST_ROUNDS):
-            of_baf = trust[:, :, None] * self.baf_ratio
-            mixed = of_baf + (1 - trust[:, :, None])
-            of_baf /= mixed
-            multiply_by_lrr(mixed, self.lrr, signal.sample_sd, levels, self.emission)
+            followed = state.trust[:, :, None] * ratio
+            mixed = followed + (1 - state.trust[:, :, None])
+            followed /= mixed
+            multiply_by_lrr(mixed, self.lrr, signal.sample_sd, state.levels, self.emission)
             logs = np.log(mixed, out=mixed)
-            log_likelihood = self.indicator @ logs.reshape(5 * m, -1)
-            posterior, evidence = _posterior(log_likelihood, F(locus.hardy_weinberg(frequency)))
+            log_likelihood = indicator @ logs.reshape(5 * m, -1)
+            if state.drift:
+                log_likelihood += self._drift_allowance(indicator, state)
+            posterior, evidence = _posterior(log_likelihood, locus.hardy_weinberg(frequency))
             last, score = score, float(evidence.astype(np.float64) @ self.weight) - penalty
-            hopeless = round_ > 2 and score + 10 * abs(score - last) < to_beat - CLEAR_CHOICE
-            if (round_ > 1 and abs(score - last) < 0.5) or hopeless or round_ == MOST_ROUNDS - 1:
+            settled = abs(score - last) < 0.5 or score + 10 * abs(score - last) < give_up
+            if (settled and round_ > RELEARNING_ROUND) or round_ == MOST_ROUNDS - 1:
                 break
             posterior *= self.weight
-            for _ in range(1 if round_ else 3):
-                carried = locus.counts @ posterior.sum(1) + 0.05
-                frequency = carried / carried.sum()
-                if not round_:
-                    posterior = _posterior(log_likelihood, F(locus.hardy_weinberg(frequency)))[0] * self.weight
-            by_total = (self.indicator.T @ posterior).reshape(m, 5, -1)
-            followed = np.einsum("kni,kni->kn", by_total, of_baf)
-            trust = F((followed + 0.997 * TRUST_PRIOR_CELLS) / (by_total.sum(2) + TRUST_PRIOR_CELLS))
-            levels, penalty = self._refit(levels, lrr_sums(by_total, self.lrr, signal.sample_sd, levels, self.emission))
-        return ResponseFit(locus, log_likelihood, frequency, levels, self.marker_sd, logs, trust[:, 1:].min(1), score)
+            carried = locus.counts @ posterior.sum(1) + 0.05
+            frequency = carried / carried.sum()
+            by_total = (indicator.T @ posterior).reshape(m, 5, -1)
+            trusted = np.einsum("kni,kni->kn", by_total, followed) + USUAL_TRUST * TRUST_PRIOR_CELLS
+            state.trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
+            if round_ >= RELEARNING_ROUND and m > 1:
+                state.drift = self._measure_drift(by_total, state)
+            penalty = state.refit(lrr_sums(by_total, self.lrr, signal.sample_sd, state.levels, self.emission))
+            if clusters is not None and round_ == RELEARNING_ROUND and self.home == 2:
+                clusters = refit_heterozygotes(signal.baf, np.ascontiguousarray(by_total[:, 2]), clusters)
+                ratio, score = self._baf_at(clusters) / self.background, -np.inf
+        learnt = (state.levels, state.marker_sd, clusters or signal.clusters)
+        return ResponseFit(locus, log_likelihood, frequency, *learnt, logs, state.trust[:, 1:].min(1), score)
 
-    def _refit(self, old: Levels, sums: LrrSums) -> tuple[Levels, float]:
-        """New levels, and what they cost under their prior."""
-        home, weighted = self.home - 1, sums.moment + sums.precision * old.mean
-        zero = float(old.mean[:, self.home].mean())
+    def _baf_at(self, clusters: Clusters) -> Array:
+        return baf_likelihoods(replace(self.signal, clusters=clusters), self.emission.baf)
+
+    def _measure_drift(self, by_total: Array, state: "_Parameters") -> float:
+        """The variance, in units of a sample's, of the noise that a person's markers share. 0 unless it is clear."""
+        lit = by_total[:, 1:].sum(1)
+        expected = np.einsum("kni,kn->ki", by_total[:, 1:], state.levels.mean[:, 1:])
+        z = (lit * self.lrr - expected) / self.signal.sample_sd
+        z = np.clip(np.where(z == z, z, 0), -3 * state.marker_sd[:, None], 3 * state.marker_sd[:, None])
+        pairs = float(np.square(lit.sum(0)).sum() - np.square(lit).sum()) + 1
+        products = float(np.square(z.sum(0)).sum() - np.square(z).sum())
+        noise = float(np.square(state.marker_sd).mean())
+        shared = products / pairs - 2 * noise * np.sqrt(2 / pairs)
+        return min(shared, 0.6 * noise) if shared * len(z) > 0.1 * noise else 0.0
+
+    def _drift_allowance(self, indicator: Array, state: "_Parameters") -> Array:
+        """What each genotype gains when a person's markers may all be off by the same amount, integrated out."""
+        pulls = lrr_pulls(self.lrr, self.signal.sample_sd, state.levels, self.emission)
+        pull, stiffness = indicator @ pulls.reshape(2, indicator.shape[1], -1)
+        variance = F(state.drift) * np.square(self.signal.sample_sd)
+        widening = 1 + stiffness * variance
+        return F(0.5) * (np.square(pull) * variance / widening - np.log(widening))
+
+
+class _Parameters:
+    """What one run of the EM learns about the markers."""
+
+    def __init__(self, model: ResponseModel, centre: Array) -> None:
+        self.model, self.response, self.drift = model, 1.0, 0.0
+        self.marker_sd, self.spread = np.minimum(model.signal.marker_sd, F(1.3)), np.array(model.emission.spread)
+        start = model.emission.levels(self.marker_sd, model.home)
+        self.levels = replace(start, mean=start.mean + F(centre)[:, None] * F(np.arange(5) > 0))
+        self.null_floor = float(start.floor[0, 0])
+        self.trust = np.full((len(centre), 5), 0.98, F)
+        self.own_sd = self.marker_sd
+
+    def refit(self, sums: LrrSums) -> float:
+        """Update the levels and the noise. Returns what the levels cost under their prior."""
+        model, old = self.model, self.levels
+        weighted = sums.moment + sums.precision * old.mean
+        zero = float(old.mean[:, model.home].mean())
         off_zero = abs(zero) > OFF_ZERO
-        expected = zero * off_zero + self.response * self.steps
-        covariance = np.linalg.inv(self.precision + sums.precision[:, 1:, None] * np.eye(4))
+        expected = zero * off_zero + self.response * model.steps
+        covariance = np.linalg.inv(model.precision + sums.precision[:, 1:, None] * np.eye(4))
         mean = np.empty_like(weighted)
-        mean[:, 1:] = np.einsum("kab,kb->ka", covariance, weighted[:, 1:] + self.precision @ expected)
-        responses = (mean[:, 1:] - mean[:, 1 + home, None]) @ self.steps / (self.steps @ self.steps)
-        self.response = float(np.clip((responses.sum() + 1) / (len(mean) + 1), *RESPONSE_RANGE))
-        null = (old.mean[:, 0].sum() + self.emission.level[0]) / (len(mean) + 1)
+        mean[:, 1:] = np.einsum("kab,kb->ka", covariance, weighted[:, 1:] + model.precision @ expected)
+        responses = (mean[:, 1:] - mean[:, model.home, None]) @ model.steps / (model.steps @ model.steps)
+        self.response = min(max((responses.sum() + 1) / (len(mean) + 1), RESPONSE_RANGE[0]), RESPONSE_RANGE[1])
+        null = (old.mean[:, 0].sum() + model.emission.level[0]) / (len(mean) + 1)
         mean[:, 0] = (weighted[:, 0] + null / NULL_LEVEL_SD**2) / (sums.precision[:, 0] + 1 / NULL_LEVEL_SD**2)
         mean[:, 0] = np.minimum(mean[:, 0], mean[:, 1] - 0.3)
 
         shift = mean - old.mean
         scatter = sums.squares - 2 * shift * sums.moment + shift**2 * sums.precision
-        marker_variance = scatter[:, self.home] * self.marker_sd**2 + NOISE_PRIOR_CELLS
-        marker_sd = np.sqrt(marker_variance / (sums.cells[:, self.home] + NOISE_PRIOR_CELLS))
-        pooled = (scatter * (self.marker_sd / marker_sd)[:, None] ** 2).sum(0) * self.spread**2
-        usual = np.array(self.emission.spread)
-        spread = np.sqrt((pooled + SPREAD_PRIOR_CELLS * usual**2) / (sums.cells.sum(0) + SPREAD_PRIOR_CELLS))
-        spread[[0, self.home]] = usual[[0, self.home]]
-        self.marker_sd, self.spread = F(marker_sd), np.clip(spread, 0.7 * usual, 1.6 * usual)
+        self._refit_noise(scatter, sums.cells)
         # A level learnt from few carriers is itself uncertain, which keeps them from fitting it to themselves.
         floor = np.empty_like(mean)
         floor[:, 1:] = np.sqrt(np.einsum("kaa->ka", covariance))
         null_variance = scatter[:, 0] * old.floor[:, 0] ** 2 + NOISE_PRIOR_CELLS * self.null_floor**2
         floor[:, 0] = np.sqrt(null_variance / (sums.cells[:, 0] + NOISE_PRIOR_CELLS))
+        self.levels = Levels(F(mean), F(self.own_sd[:, None] * self.spread), F(floor))
 
         away = mean[:, 1:] - expected
-        penalty = 0.5 * np.einsum("ka,ab,kb->", away, self.precision, away) + OFF_ZERO_COST * off_zero
-        penalty += 0.5 * (((mean[:, 0] - self.emission.level[0]) / NULL_LEVEL_SD) ** 2).mean()
-        return Levels(F(mean), F(marker_sd[:, None] * self.spread), F(floor)), float(penalty)
+        penalty = 0.5 * ((away @ model.precision) * away).sum() + OFF_ZERO_COST * off_zero
+        return float(penalty + 0.5 * (((mean[:, 0] - model.emission.level[0]) / NULL_LEVEL_SD) ** 2).mean())
+
+    def _refit_noise(self, scatter: Array, cells: Array) -> None:
+        """`marker_sd` is a marker's whole noise, and `own_sd` what is left of it without the drift."""
+        home, usual = self.model.home, np.array(self.model.emission.spread)
+        variance = (scatter[:, home] * self.own_sd**2 + NOISE_PRIOR_CELLS) / (cells[:, home] + NOISE_PRIOR_CELLS)
+        pooled = (scatter * (self.own_sd**2 / variance)[:, None]).sum(0) * self.spread**2
+        spread = np.sqrt((pooled + SPREAD_PRIOR_CELLS * usual**2) / (cells.sum(0) + SPREAD_PRIOR_CELLS))
+        spread[0], spread[home] = usual[0], usual[home]
+        self.spread = np.minimum(np.maximum(spread, 0.7 * usual), 1.6 * usual)
+        self.marker_sd, self.own_sd = (
+            F(np.sqrt(variance)),
+            F(np.sqrt(np.maximum(variance - self.drift, 0.4 * variance))),
+        )

@@ -4,19 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hapcnp_core.calling.anchoring import anchor_locus
 from hapcnp_core.calling.carriers import TAG_REACH, CarrierFit, choose_markers, fit_carriers
 from hapcnp_core.calling.discovery import best_stretch
 from hapcnp_core.calling.families import call_jointly
 from hapcnp_core.calling.locus import Locus
 from hapcnp_core.calling.model import Model, Options
-from hapcnp_core.calling.response import ResponseFit, fit_response
+from hapcnp_core.calling.response import ResponseFit
 from hapcnp_core.calling.signal import Signal
+from hapcnp_core.calling.support import keep_supported
 from hapcnp_core.model import Array
 
-LEAST_SUPPORT = 4.0
-"""Log likelihood that an event must add to a locus to stay in it."""
-LEAST_RESPONSE = 0.35
-"""Carriers whose LRR moves by less than this share of the array's step are only the tail of the rest."""
 OWN_ENDS = 14.0
 """Log likelihood by which part of an event must beat the whole, for a person to have a private event instead."""
 
@@ -39,11 +37,12 @@ class LocusCalls:
 def genotype_locus(signal: Signal, locus: Locus, model: Model, options: Options, trios: Array) -> LocusCalls | None:
     """Genotype every sample, then blank the carriers' cells of `signal` and recentre the others'."""
     inside = signal.take(locus.rows)
-    fit = fit_response(inside, replace(locus, ploidy=signal.ploidy), model.hmm.emission, model.sizes.marker)
-    fit = _drop_unsupported(fit, inside, model)
+    locus = replace(locus, ploidy=signal.ploidy)
+    fit = keep_supported(*anchor_locus(inside, locus, model.hmm.emission, model.sizes.marker))
     locus = fit.locus
     if not locus.events:
         return None
+    signal.clusters.put(locus.rows, fit.clusters)
     posterior, haplotypes = fit.posterior().astype(np.float64), None
     if options.window > 1:
         block = signal.block((locus.start + locus.stop) // 2, options.blocks)
@@ -62,32 +61,11 @@ def genotype_locus(signal: Signal, locus: Locus, model: Model, options: Options,
     blind = np.isnan(inside.lrr).all(0)
     best = posterior.argmax(0)
     carried = (locus.totals != signal.ploidy)[best].T
-    inside.lrr[...] += inside.centre - fit.levels.mean[:, signal.ploidy, None]
+    inside.lrr[...] += inside.centre - fit.home[:, None]
     signal.lrr[locus.rows] = np.where(carried, np.nan, inside.lrr)
     signal.baf[locus.rows] = np.where(carried | (fit.baf_trust < 0.8)[:, None], np.nan, inside.baf)
     signal.marker_sd[locus.rows] = fit.marker_sd
     return LocusCalls(locus, posterior.astype(np.float32), best, carried, blind, haplotypes, fit.anchor_in_doubt)
-
-
-def _drop_unsupported(fit: ResponseFit, signal: Signal, model: Model) -> ResponseFit:
-    locus, home = fit.locus, signal.ploidy
-    posterior = fit.posterior()[:, signal.usable].astype(np.float64)
-    without = np.maximum((locus.counts[1:] == 0) @ posterior, 1e-12)
-    support = (home * np.log1p(-fit.frequency[1:, None]) - np.log(without)).sum(1)
-    steps, dropped = model.hmm.emission.for_ploidy(home).level, []
-    for event, supported in zip(locus.events, support > LEAST_SUPPORT, strict=True):
-        means = fit.levels.mean[event.start - locus.start : event.stop - locus.start].mean(0)
-        copies = home + (1 if event.is_gain else -1)
-        responds = copies == 0 or (means[copies] - means[home]) / steps[copies] > LEAST_RESPONSE
-        dropped.append(not (supported and responds))
-    asked = {(event.start, event.stop) for event in locus.events if event.known}
-    found = {(event.start, event.stop) for event, drop in zip(locus.events, dropped, strict=True) if not drop}
-    for j, event in enumerate(locus.events):
-        # A region that the user asked for gets a record even where no one carries it.
-        dropped[j] &= event.is_gain or (event.start, event.stop) not in asked - found
-    smaller, kept = locus.without(np.array(dropped))
-    frequency = fit.frequency[~np.array([False, *dropped])]
-    return replace(fit, locus=smaller, log_likelihood=fit.log_likelihood[kept], frequency=frequency / frequency.sum())
 
 
 def _has_own_ends(fit: ResponseFit, genotype: Array) -> Array:

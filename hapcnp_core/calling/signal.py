@@ -75,6 +75,10 @@ class RawSignal:
         np.clip(lrr, *LRR_RANGE, out=lrr)
         np.clip(baf, 0, 1, out=baf)
         baf[lrr < DARK] = np.nan
+        if ploidy == 1:
+            # Where many single chromosomes look heterozygous, the probe also binds a copy elsewhere.
+            mixed = np.count_nonzero((baf > 0.15) & (baf < 0.85), axis=1)
+            baf[mixed > max(2, 0.2 * baf.shape[1])] = np.nan
         return cls(lrr, baf, gap, baselines, ploidy, panel)
 
 
@@ -89,6 +93,8 @@ class Signal:
     baf: Array
     marker_sd: Array
     sample_sd: Array
+    correlation: Array
+    """float32 (markers,): of the noise with the previous marker's."""
     clusters: Clusters
     gap: Array
     usable: Array
@@ -105,6 +111,7 @@ class Signal:
             baf=baf,
             marker_sd=self.marker_sd[rows],
             sample_sd=np.ascontiguousarray(self.sample_sd[columns]),
+            correlation=self.correlation[rows],
             clusters=self.clusters.take(rows, columns),
             gap=self.gap[rows],
             usable=self.usable[columns],

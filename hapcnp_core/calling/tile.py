@@ -8,6 +8,7 @@ import numpy as np
 
 from hapcnp_core.calling.discovery import SEED_CHANCE, Event, discover
 from hapcnp_core.calling.families import extend_to_relatives
+from hapcnp_core.calling.hints import hinted_events
 from hapcnp_core.calling.hmm import Cells, Hmm, decode
 from hapcnp_core.calling.locus import gather_loci
 from hapcnp_core.calling.model import Model, Options
@@ -71,6 +72,7 @@ def call_tile(
             events = discover(
                 signal, model.hmm.emission, Runs.concatenate([seeds, group.prior or seeds.take(slice(0))]), events
             )
+            events += hinted_events(signal, events)
             held += [signal] * hold
     loci = gather_loci(events)
     quality, pieces = np.zeros(shape, np.int8), [Pieces.of(0)]

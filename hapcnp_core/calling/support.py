@@ -1,0 +1,93 @@
+"""Which of a locus's events the cohort supports.
+
+In thousands of people any skew in the noise gains likelihood from one more cluster. So an event whose carriers do not
+stand apart must beat the best fit without it by an amount that grows with their number.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hapcnp_core.calling.emissions import Emission
+from hapcnp_core.calling.response import ResponseFit, ResponseModel
+from hapcnp_core.calling.signal import DARK
+from hapcnp_core.calling.statistics import information_score
+from hapcnp_core.model import Array
+
+LEAST_SUPPORT = 4.0
+"""Log likelihood that an event must add to a locus to stay in it."""
+LEAST_PER_CARRIER = 0.25
+HINTED_SUPPORT = 14.0
+LEAST_RESPONSE = 0.35
+"""Carriers whose LRR moves by less than this share of the usual step are only the tail of the rest."""
+DISTINCT = 0.85
+"""The information score from which carriers stand apart."""
+LONE_RESPONSE, LONE_INFO, LONE_TRUST = 0.8, 0.95, 0.97
+"""A variant under a probe dims one allele. To be told from that, a one-marker event must be a textbook one."""
+FIXED = 0.7
+"""A gain on more of the single chromosomes than this is part of the reference, as on the X-transposed region."""
+
+
+def keep_supported(model: ResponseModel, fit: ResponseFit) -> ResponseFit:
+    """The fit without the events that fail. It may have none left."""
+    while fit.locus.events:
+        posterior = fit.posterior()[:, model.signal.usable].astype(np.float64)
+        dosage = fit.locus.counts[1:] @ posterior
+        variance = fit.locus.counts[1:] ** 2 @ posterior - dosage**2
+        info = np.nan_to_num([information_score(*each) for each in zip(dosage, variance, strict=True)])
+        carriers = ((fit.locus.counts[1:] > 0) @ posterior).sum(1)
+        failed = ~_plausible(model, fit, posterior, info)
+        if (dropped := _spare_asked(fit, failed)).any():
+            fit = _refit_without(model, fit, dropped) if carriers[dropped].sum() > 2 else _without(fit, dropped)
+            continue
+        for j in np.argsort(info, kind="stable"):
+            hinted, alone = fit.locus.events[j].hinted, np.arange(len(info)) == j
+            if (info[j] < DISTINCT or hinted) and _spare_asked(fit, failed | alone)[j]:
+                simpler = _refit_without(model, fit, alone)
+                needed = (HINTED_SUPPORT if hinted else LEAST_SUPPORT) + LEAST_PER_CARRIER * carriers[j]
+                if fit.score - simpler.score < needed:
+                    fit = simpler
+                    break
+        else:
+            break
+    return fit
+
+
+def _plausible(model: ResponseModel, fit: ResponseFit, posterior: Array, info: Array) -> Array:
+    """bool (events,): the checks that need no second fit."""
+    locus, home = fit.locus, fit.locus.ploidy
+    without = np.maximum((locus.counts[1:] == 0) @ posterior, 1e-12)
+    plausible = (home * np.log1p(-fit.frequency[1:, None]) - np.log(without)).sum(1) > LEAST_SUPPORT
+    steps = Emission().for_ploidy(home).level
+    for j, event in enumerate(locus.events):
+        rows, copies = slice(event.start - locus.start, event.stop - locus.start), home + (1 if event.is_gain else -1)
+        means = fit.levels.mean[rows].mean(0)
+        response = (means[copies] - means[home]) / steps[copies]
+        plausible[j] &= means[0] < DARK if copies == 0 else response > LEAST_RESPONSE
+        plausible[j] &= not (home == 1 and event.is_gain and fit.frequency[j + 1] > FIXED)
+        if event.stop - event.start == 1 and not event.known:
+            clean = response > LONE_RESPONSE and info[j] > LONE_INFO and fit.baf_trust[rows][0] > LONE_TRUST
+            pinned = not event.is_gain and info[j] > DISTINCT and fit.has_dark_carriers()
+            plausible[j] &= clean or pinned
+    return plausible
+
+
+def _spare_asked(fit: ResponseFit, failed: Array) -> Array:
+    """The events to drop. A region that the user asked for keeps a record even where no one carries it."""
+    events = fit.locus.events
+    found = {(event.start, event.stop) for event, fails in zip(events, failed, strict=True) if not fails}
+    return failed & [not e.known or e.is_gain or (e.start, e.stop) in found for e in events]
+
+
+def _without(fit: ResponseFit, dropped: Array) -> ResponseFit:
+    smaller, kept = fit.locus.without(dropped)
+    frequency = fit.frequency[~np.append(False, dropped)]
+    return replace(fit, locus=smaller, log_likelihood=fit.log_likelihood[kept], frequency=frequency / frequency.sum())
+
+
+def _refit_without(model: ResponseModel, fit: ResponseFit, dropped: Array) -> ResponseFit:
+    start = _without(fit, dropped)
+    refitted = model.fit(start.locus, fit.home, start.frequency, fit.clusters)
+    blanked = np.isnan(model.signal.baf).all(1)
+    trust = np.where(blanked, fit.baf_trust, refitted.baf_trust)
+    return replace(refitted, anchor_in_doubt=fit.anchor_in_doubt, baf_trust=trust)
