@@ -56,7 +56,7 @@ class Genes:
         }
 
     def check_chromosomes(self, chroms: Iterable[str]) -> None:
-        chroms = list(dict.fromkeys(chroms))
+        chroms = sorted(set(chroms))
         absent = [chrom for chrom in chroms if chromosome_key(chrom) not in self._ends]
         if absent and len(absent) == len(chroms):
             theirs, ours = (", ".join(map(quoted, list(names)[:4])) for names in (self._ends, chroms))
@@ -83,17 +83,12 @@ class Genes:
 
     def under(self, markers: Markers, regions: Sequence[Region]) -> dict[str, list[str]]:
         """The names of the genes under each region, by its id."""
-        self.check_chromosomes(markers.chrom)
         names = {}
         for region in regions:
             first, last = markers.position[[region.start, region.stop - 1]]
             found = self.between(markers.chrom[region.start], first, last)
             names[region.id] = list(dict.fromkeys(gene.name for gene in found))
         return names
-
-
-def name_genes(path: Path, markers: Markers, regions: Sequence[Region]) -> dict[str, list[str]]:
-    return read_genes(path).under(markers, regions)
 
 
 def read_genes(path: Path) -> Genes:

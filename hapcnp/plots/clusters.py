@@ -2,15 +2,53 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hapcnp.plots import lrr_scale
-from hapcnp.plots.palette import BAF_LABEL, LRR_LABEL, MOST_COPIES, shorten
-from hapcnp_core.model import Array
+from hapcnp.plots.palette import BAF_LABEL, COPY_COLOURS, EXPECTED, LRR_LABEL, MOST_COPIES, copy_label, shorten
+from hapcnp_core.model import Array, Table
 
 MOST_MARKERS = 64
 MOST_VALUES = 2_000_000
+
+
+class Group(NamedTuple):
+    colour: str
+    label: str
+    members: Array
+    """bool: which samples or points."""
+
+
+@dataclass(frozen=True, eq=False)
+class SampleCalls(Table):
+    """What each sample was called in one region."""
+
+    copies: Array
+    expected: Array
+    carries: Array
+    """bool: it has this region's event. Another that overlaps may change its copies too."""
+    passes: Array
+    """bool: it passed QC."""
+
+    def groups(self) -> list[Group]:
+        """The samples of each colour, in order of copies."""
+        copies = np.minimum(self.copies, MOST_COPIES)
+        usual = copies == self.expected
+        groups = [
+            Group(COPY_COLOURS[each], copy_label(each), ~usual & (copies == each))
+            for each in np.unique(copies[~usual]).tolist()
+        ]
+        if usual.any():
+            *fewer, most = np.unique(copies[usual]).tolist()
+            groups.append(Group(EXPECTED, " or ".join([*map(str, fewer), f"{copy_label(most)}, as expected"]), usual))
+        return sorted(groups, key=lambda group: copies[group.members].mean())
+
+    def controls(self, most: int) -> Array:
+        """Some samples without the event, to set beside the carriers. Bad scans would make a poor contrast."""
+        good = ~self.carries & self.passes
+        return evenly(np.flatnonzero(good if good.any() else ~self.carries), most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,21 +57,25 @@ class Clusters:
 
     x: Array
     lrr: Array
-    copies: Array
-    passes: Array
-    """bool: the sample passed QC."""
+    calls: SampleCalls
     x_label: str
     y_label: str
 
-    def layers(self) -> list[tuple[int, Array]]:
-        """Each copy number and its points, the commonest first, so that the rare ones are drawn on top."""
-        values, counts = np.unique(self.copies, return_counts=True)
-        return [(int(value), self.copies == value) for value in values[np.argsort(-counts, kind="stable")]]
+    def layers(self) -> list[Group]:
+        """The commonest first, so that the rare ones are drawn on top."""
+        return sorted(self.calls.groups(), key=lambda group: -group.members.sum())
 
 
-def interest(filtered: bool, frequency: float, length: int) -> tuple[bool, float, int]:
-    """Sorts trusted regions first, then the most polymorphic. What nearly everyone has is usually the probes' doing."""
-    return filtered, 0.0 if math.isnan(frequency) else -min(frequency, 1 - frequency), -length
+def interest(filtered: bool, frequency: float, markers: int) -> tuple[bool, bool, float, int]:
+    """Sorts trusted regions first, then the most polymorphic.
+
+    What nearly everyone has, or what one marker alone shows, is more often the probes' doing.
+    """
+    return filtered, markers < 2, 0.0 if math.isnan(frequency) else -min(frequency, 1 - frequency), -markers
+
+
+def evenly(items: Array, most: int) -> Array:
+    return items[np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(np.int64)]
 
 
 def middle_rows(start: int, stop: int, samples: int) -> slice:
@@ -49,23 +91,20 @@ def mean_lrr(lrr: Array) -> Array:
     return np.nansum(lrr_scale.clip(lrr), axis=0) / np.where(counts > 0, counts, np.nan)
 
 
-def by_sample(lrr: Array, baf: Array, copies: Array, passes: Array, names: Array) -> Clusters:
+def by_sample(lrr: Array, baf: Array, calls: SampleCalls, names: Array) -> Clusters:
     """A point a sample: its mean LRR, against its BAF at the marker with most heterozygotes."""
     y_label = f"Mean {LRR_LABEL}" if len(lrr) > 1 else LRR_LABEL
-    copies = np.minimum(copies, MOST_COPIES)
     if np.isnan(baf).all():
-        return Clusters(
-            np.linspace(0, 1, len(copies)), mean_lrr(lrr), copies, passes, "Sample order (no BAF here)", y_label
-        )
+        return Clusters(np.linspace(0, 1, len(calls)), mean_lrr(lrr), calls, "Sample order (no BAF here)", y_label)
     heterozygotes = (np.abs(baf - 0.5) < 0.25).sum(axis=1)
     best = int(np.lexsort((heterozygotes, ~np.isnan(baf).all(axis=1)))[-1])
-    return Clusters(baf[best], mean_lrr(lrr), copies, passes, f"{BAF_LABEL} at {shorten(names[best], 22)}", y_label)
+    return Clusters(baf[best], mean_lrr(lrr), calls, f"{BAF_LABEL} at {shorten(names[best], 22)}", y_label)
 
 
-def by_value(lrr: Array, baf: Array, copies: Array, passes: Array) -> Clusters:
+def by_value(lrr: Array, baf: Array, calls: SampleCalls) -> Clusters:
     """A point for each marker in each sample."""
-    each = np.tile(np.minimum(copies, MOST_COPIES), len(lrr)), np.tile(passes, len(lrr))
+    each = calls.take(np.tile(np.arange(len(calls)), len(lrr)))
     if np.isnan(baf).all():
-        order = np.repeat(np.linspace(0, 1, len(lrr)), len(copies))
-        return Clusters(order, lrr_scale.clip(lrr).ravel(), *each, "Marker order (no BAF here)", LRR_LABEL)
-    return Clusters(baf.ravel(), lrr_scale.clip(lrr).ravel(), *each, BAF_LABEL, LRR_LABEL)
+        order = np.repeat(np.linspace(0, 1, len(lrr)), len(calls))
+        return Clusters(order, lrr_scale.clip(lrr).ravel(), each, "Marker order (no BAF here)", LRR_LABEL)
+    return Clusters(baf.ravel(), lrr_scale.clip(lrr).ravel(), each, BAF_LABEL, LRR_LABEL)

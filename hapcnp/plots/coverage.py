@@ -20,12 +20,12 @@ def draw_coverage(covered: Array, targets: int, path: Path) -> None:
     tags, kinds = covered.shape
     percent = 100 * np.vstack([np.zeros(kinds), np.cumsum(covered, axis=1)]) / max(targets, 1)
     shown = np.linspace(0, tags, min(tags + 1, MOST_POINTS)).round().astype(np.int64)
-    chart = Chart(760, 440, (0, max(tags, 1)), (0, 100), top=62, right=26)
+    chart = Chart(760, 440, (0, max(tags, 1)), (0, min(100, 1.25 * percent[-1, -1] or 100)), top=62, right=26)
     chart.axes(
         "Tags, in the order of choice (count)",
         "Targets covered (%)",
         round_ticks(*chart.x_limits, 8, whole=True),
-        round_ticks(0, 100, 5),
+        round_ticks(*chart.y_limits),
     )
     colours = [SERIES[kind % len(SERIES)] for kind in range(kinds)]
     for kind in reversed(range(kinds)):

@@ -12,10 +12,12 @@ import numpy as np
 import polars as pl
 from cyvcf2 import VCF
 
-from hapcnp.plots.genome import chromosome_edges
-from hapcnp.plots.palette import UNCALLED
+from hapcnp.plots.clusters import SampleCalls
+from hapcnp.plots.palette import UNCALLED, place_label
+from hapcnp_core.calling.chromosomes import name_chromosomes
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import Array
+from hapcnp_core.model import FEMALE, MALE, UNKNOWN_SEX, Array
+from hapcnp_core.ploidy import Linkage, expected_copies
 from hapcnp_io import bgzf, safe_text
 from hapcnp_io.store import Store
 from hapcnp_io.text import quoted
@@ -33,7 +35,7 @@ class Place:
     last: int
 
     def __str__(self) -> str:
-        return f"{self.chrom}:{self.first:,}" + (f"–{self.last:,}" if self.last > self.first else "")
+        return place_label(self.chrom, self.first, self.last)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class CalledRegion:
     id: str
     place: Place
     is_gain: bool
+    markers: int
     carriers: int
     frequency: float
     filters: str
@@ -58,7 +61,8 @@ class CallFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            store = path / json.loads((path / "run.json").read_bytes())["store"]
+            run = json.loads((path / "run.json").read_bytes())
+            store, sex_chromosomes = path / run["store"], run["options"]["sex_chromosomes"]
         except (OSError, ValueError, KeyError, TypeError):
             raise HapcnpError("this is not a folder of calls: it has no readable run.json", _CALL_AGAIN, path) from None
         if not store.is_dir():
@@ -66,11 +70,10 @@ class CallFolder:
         self.store = Store(store)
         self.markers, self.samples = self.store.markers, self.store.samples
         self.spelt_ids = safe_text.sample_ids(self.samples.id)
-        edges = chromosome_edges(self.markers).tolist()
-        spelt = safe_text.contig_names(self.markers.chrom[edges[:-1]]).values()
-        self.chromosomes = {
-            name: slice(start, stop) for name, start, stop in zip(spelt, edges, edges[1:], strict=False)
-        }
+        found = name_chromosomes(self.markers.chrom, sex_chromosomes)
+        spelt = safe_text.contig_names([each.name for each in found])
+        self.chromosomes = {spelt[each.name]: slice(each.start, each.stop) for each in found}
+        self._linkage = {spelt[each.name]: each.linkage for each in found}
 
     def find_sample(self, name: str) -> int:
         for ids in (list(self.samples.id), self.spelt_ids):
@@ -97,12 +100,16 @@ class CallFolder:
             lrr[start : start + step], baf[start : start + step] = (each[:, columns - span.start] for each in piece)
         return lrr, baf
 
-    def passes(self) -> Array:
-        """bool (samples,): passed QC."""
-        verdicts = self._columns("samples.tsv", pl.col("qc") == "pass").to_series().to_numpy()
-        if len(verdicts) != len(self.samples):
-            raise HapcnpError("its samples are not those of the store", _CALL_AGAIN, self.path / "samples.tsv")
-        return verdicts
+    @cached_property
+    def qc(self) -> Array:
+        """Text (samples,): `pass`, or the reasons why not."""
+        return self._by_sample("samples.tsv", pl.col("qc"))
+
+    def _by_sample(self, name: str, column: pl.Expr) -> Array:
+        values = self._columns(name, column).to_series().to_numpy()
+        if len(values) != len(self.samples):
+            raise HapcnpError("its samples are not those of the store", _CALL_AGAIN, self.path / name)
+        return values
 
     def segments(self, sample: int) -> Iterator[tuple[Place, int, str]]:
         """Each call of a sample, with its copies and its inheritance."""
@@ -138,6 +145,7 @@ class CallFolder:
                 record.ID,
                 Place(record.CHROM, min(record.POS + 1, record.end), record.end),
                 record.INFO["SVTYPE"] == "DUP",
+                record.INFO["MARKERS"],
                 record.INFO["CARRIERS"],
                 record.INFO.get("AF") or 0.0,
                 record.FILTER or "",
@@ -147,10 +155,18 @@ class CallFolder:
             for record in self._open_regions(samples=[])
         ]
 
-    def region_calls(self, region: CalledRegion) -> tuple[Array, Array]:
-        """Each sample's total copies, and whether it carries the event."""
+    def region_calls(self, region: CalledRegion) -> SampleCalls:
         record = next(record for record in self._open_regions() if region.id == record.ID)
-        copies = record.format("CN")[:, 0]
+        copies, events = record.format("CN")[:, 0], (record.genotype.array()[:, :2] > 0).sum(axis=1)
         if len(copies) != len(self.samples):
             raise HapcnpError("the calls and the store hold different samples", _CALL_AGAIN, self.path)
-        return np.maximum(copies, UNCALLED), (record.genotype.array()[:, :2] > 0).any(axis=1)
+        sex = self._by_sample(
+            "regions.psam", pl.col("SEX").replace_strict({"1": MALE, "2": FEMALE}, default=UNKNOWN_SEX)
+        )
+        linkage = self._linkage[region.place.chrom]
+        expected = expected_copies(linkage, sex)
+        # The ends of X may have been found pseudo-autosomal. Only there do most males have two chromosomes' genotypes.
+        single, diploid = expected == 1, (events == 1) | ((events == 0) & (copies == 2))
+        if linkage in (Linkage.X, Linkage.Z) and 2 * diploid[single].sum() > single.sum():
+            expected = expected_copies(Linkage.PSEUDOAUTOSOMAL, sex)
+        return SampleCalls(np.maximum(copies, UNCALLED), expected, events > 0, self.qc == "pass")

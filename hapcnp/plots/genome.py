@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from hapcnp.plots.palette import shorten
+from hapcnp_core.calling.chromosomes import name_chromosomes
 from hapcnp_core.model import Array, Markers
 
 NARROWEST = 0.25
@@ -14,11 +15,6 @@ MARGIN = 0.02
 LONGEST_GAP = 100
 """In median gaps. The pseudo-autosomal markers, at the two ends of X, would otherwise take as much room as X."""
 AXIS_LABEL = "Chromosome, with long gaps between markers shortened"
-
-
-def chromosome_edges(markers: Markers) -> Array:
-    """int64 (chromosomes + 1,): the first row of each chromosome in sorted markers, and the number of rows."""
-    return np.concatenate([[0], np.flatnonzero(markers.chrom[1:] != markers.chrom[:-1]) + 1, [len(markers)]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +29,7 @@ class GenomeAxis:
 
     @classmethod
     def of(cls, markers: Markers) -> Self:
-        edges = chromosome_edges(markers)
+        edges = np.array([0, *(chromosome.stop for chromosome in name_chromosomes(markers.chrom))])
         gaps = np.maximum(np.diff(markers.position, prepend=markers.position[0]), 1)
         distance = np.cumsum(np.minimum(gaps, LONGEST_GAP * np.median(gaps)))
         first = distance[edges[:-1]]

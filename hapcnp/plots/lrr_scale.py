@@ -32,5 +32,7 @@ def limits(lrr: Array, headroom: float = 0.05) -> tuple[float, float]:
 
 
 def ticks(low: float, high: float) -> list[tuple[float, str]]:
+    upper = round_ticks(max(low, KNEE), high, 7 if high - low < 1.4 else 5)
     squeezed = [(float(value), str(value)) for value in (-6, -3) if value >= low]
-    return [*squeezed, *round_ticks(max(low, KNEE), high, 5)]
+    # Where the other ticks are a whole unit apart, two more below the knee would run together.
+    return [*squeezed[: 1 if upper[1][0] - upper[0][0] >= 1 else None], *upper]

@@ -7,11 +7,14 @@ gains cool, and the larger change of each is the darker.
 from collections.abc import Iterable
 
 INK, MUTED, GRID, BAND = "#1d2733", "#5b6775", "#e3e7ec", "#f3f5f8"
-LOSS, GAIN, ATTENTION = "#D55E00", "#0072B2", "#D55E00"
+LOSS, GAIN = "#D55E00", "#0072B2"
+PASSES, FLAGGED = GAIN, LOSS
 SERIES = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
 
 UNCALLED = -1
-COPY_COLOURS = {UNCALLED: "#CC79A7", 0: "#A33A00", 1: "#E69F00", 2: "#9aa4b0", 3: "#56B4E9", 4: "#004C80"}
+EXPECTED = "#9aa4b0"
+COPY_COLOURS = {UNCALLED: "#CC79A7", 0: "#A33A00", 1: "#E69F00", 2: GAIN, 3: "#56B4E9", 4: "#004C80"}
+"""For copies that are not those expected. Two are then a gain, on a chromosome that should be single."""
 MOST_COPIES = max(COPY_COLOURS)
 
 LRR_LABEL = "LRR (log₂ ratio)"
@@ -21,6 +24,10 @@ MOST_LISTED = 12
 
 def copy_label(copies: int) -> str:
     return "uncalled" if copies == UNCALLED else "1 copy" if copies == 1 else f"{copies} copies"
+
+
+def place_label(chrom: str, first: int, last: int) -> str:
+    return f"{shorten(chrom)}:{first:,}" + (f"–{last:,}" if last > first else "")
 
 
 def count_label(count: int, noun: str) -> str:

@@ -56,9 +56,7 @@ def find_region(folder: CallFolder, text: str | None, genes: Genes | None) -> Ca
             "Give --sample to see the signal all the same.",
             folder.path,
         )
-    return min(
-        regions, key=lambda each: interest(bool(each.filters), each.frequency, each.place.last - each.place.first)
-    )
+    return min(regions, key=lambda each: interest(bool(each.filters), each.frequency, each.markers))
 
 
 def overlap(one: Place, other: Place) -> bool:

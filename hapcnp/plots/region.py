@@ -28,21 +28,24 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
     every = folder.rows(region.place)
     rows = clusters.middle_rows(every.start, every.stop, len(folder.samples))
     lrr, baf = folder.store.signal(rows)
-    copies, passes = folder.region_calls(region)[0], folder.passes()
-    by_sample = clusters.by_sample(lrr, baf, copies, passes, folder.markers.name[rows])
+    calls = folder.region_calls(region)
+    by_sample = clusters.by_sample(lrr, baf, calls, folder.markers.name[rows])
 
-    figure = style.new_figure(10, 4.6, _title(folder, region, gene_names))
-    values_axes, samples_axes, histogram_axes = figure.subplots(1, 3, width_ratios=[3, 3, 1.1])
-    which = "Every marker" if rows == every else f"The middle {len(lrr)} markers"
-    _scatter(values_axes, clusters.by_value(lrr, baf, copies, passes), f"{which} in every sample")
-    _scatter(samples_axes, by_sample, "A point a sample")
+    # With one marker, the first panel would repeat the second.
+    widths = [3, 3, 1.1] if len(lrr) > 1 else [4, 1.3]
+    figure = style.new_figure(10 if len(lrr) > 1 else 8, 4.6, _title(folder, region, gene_names))
+    *_, samples_axes, histogram_axes = panels = figure.subplots(1, len(widths), width_ratios=widths)
+    if len(lrr) > 1:
+        which = "Every marker" if rows == every else f"The middle {len(lrr)} markers"
+        _scatter(panels[0], clusters.by_value(lrr, baf, calls), f"{which} in every sample")
+    _scatter(samples_axes, by_sample, "One point per sample")
 
-    layers = sorted(by_sample.layers(), key=lambda layer: layer[0])
+    groups = calls.groups()
     low, high = lrr_scale.to_axis(samples_axes.get_ylim())
     histogram_axes.hist(
-        [by_sample.lrr[chosen & ~np.isnan(by_sample.lrr)] for _, chosen in layers],
+        [by_sample.lrr[group.members & ~np.isnan(by_sample.lrr)] for group in groups],
         lrr_scale.from_axis(np.linspace(low, high, 61)).tolist(),
-        color=[COPY_COLOURS[each] for each, _ in layers],
+        color=[group.colour for group in groups],
         orientation="horizontal",
         histtype="stepfilled",
         stacked=True,
@@ -51,7 +54,7 @@ def draw_clusters(folder: CallFolder, region: CalledRegion, gene_names: Sequence
     histogram_axes.set_xlabel("Samples (count)")
     histogram_axes.locator_params(axis="x", integer=True, nbins=3)
     histogram_axes.tick_params(labelleft=False)
-    _copies_legend(figure, by_sample.copies, crosses=not passes.all())
+    _copies_legend(figure, calls)
     return figure
 
 
@@ -59,13 +62,11 @@ def draw_carriers(
     folder: CallFolder, region: CalledRegion, window: Place, gene_names: Sequence[str], genes: Sequence[Gene] | None
 ) -> Figure:
     """A row a carrier, ordered by copies, above some other samples for contrast; a column a marker."""
-    copies, carries = folder.region_calls(region)
-    copies = np.minimum(copies, palette.MOST_COPIES)
-    carriers = np.flatnonzero(carries)
-    carriers = _evenly(
-        carriers[np.argsort(copies[carriers] * (-1 if region.is_gain else 1), kind="stable")], MOST_CARRIERS
-    )
-    others = _evenly(np.flatnonzero(~carries), int(np.clip(len(carriers) // 2, 8, MOST_OTHERS)))
+    calls = folder.region_calls(region)
+    carriers = np.flatnonzero(calls.carries)
+    by_copies = np.argsort(calls.copies[carriers] * (-1 if region.is_gain else 1), kind="stable")
+    carriers = clusters.evenly(carriers[by_copies], MOST_CARRIERS)
+    others = calls.controls(int(np.clip(len(carriers) // 2, 8, MOST_OTHERS)))
     shown = np.concatenate([carriers, others])
     rows, inside = folder.rows(window), folder.rows(region.place)
     position = folder.markers.position[rows]
@@ -82,14 +83,14 @@ def draw_carriers(
     picture = axes.imshow(image, _LRR_COLOURS, scale, aspect="auto", interpolation="nearest", extent=extent)
     figure.colorbar(picture, cax=bar, extend="both", label=palette.LRR_LABEL, ticks=[-1.5, -1, -0.5, 0, 0.5, 1])
     axes.set_title(
-        f"{len(carriers):,} of {count_label(int(carries.sum()), 'carrier')} above the line, "
+        f"{len(carriers):,} of {count_label(int(calls.carries.sum()), 'carrier')} above the line, "
         f"{count_label(len(others), 'other sample')} below; the region is between the dashes"
     )
     axes.axhline(len(carriers) - 0.5, color=palette.INK, linewidth=1)
     for edge in (inside.start, inside.stop):
         axes.axvline(edge - rows.start - 0.5, color=palette.INK, linewidth=0.8, linestyle="--")
     axes.set(yticks=[], xlim=(-0.5, len(position) - 0.5))
-    _draw_strip(strip, copies[shown], folder.samples.id[shown])
+    _draw_strip(strip, calls.take(shown), folder.samples.id[shown])
 
     if genes is not None:
         heat_map, axes = axes, figure.add_subplot(grid[1, 1], sharex=axes)
@@ -97,52 +98,50 @@ def draw_carriers(
         columns = np.arange(len(position))
         ends = [np.interp([gene.first, gene.last], position, columns) for gene in genes]
         draw_genes(axes, [(left, right, gene.name) for (left, right), gene in zip(ends, genes, strict=True)])
-    ticks = _evenly(np.arange(len(position)), 7)
+    ticks = clusters.evenly(np.arange(len(position)), 7)
     axes.set_xticks(ticks, [f"{position[tick] / 1e6:.3f}" for tick in ticks])
     per_column = "a column a marker" if pooled == 1 else f"a column for every {pooled} markers"
     axes.set_xlabel(f"Position on chromosome {shorten(window.chrom)} (Mb), {per_column}")
-    _copies_legend(figure, copies)
+    _copies_legend(figure, calls.take(shown))
     return figure
 
 
-def _draw_strip(axes: Axes, copies: Array, names: Array) -> None:
-    """Each row's call, and its sample's name where there is room."""
-    axes.imshow([[to_rgb(COPY_COLOURS[each])] for each in copies], aspect="auto", interpolation="nearest")
+def _draw_strip(axes: Axes, calls: clusters.SampleCalls, names: Array) -> None:
+    """Each row's call, a cross if it failed QC, and its sample's name where there is room."""
+    colours = np.empty((len(calls), 1, 3))
+    for group in calls.groups():
+        colours[group.members] = to_rgb(group.colour)
+    axes.imshow(colours, aspect="auto", interpolation="nearest")
+    failed = np.flatnonzero(~calls.passes)
+    axes.plot(np.zeros(len(failed)), failed, "x", color=palette.INK, markersize=4, scalex=False, scaley=False)
     axes.set(xticks=[], yticks=[], ylabel="Samples", frame_on=False)
     if len(names) <= MOST_NAMED_ROWS:
         axes.set_yticks(range(len(names)), [shorten(name, 28) for name in names], fontsize=6 if len(names) > 40 else 8)
 
 
-def _evenly(items: Array, most: int) -> Array:
-    return items[np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(np.int64)]
-
-
 def _scatter(axes: Axes, points: clusters.Clusters, title: str) -> None:
     size = np.interp(np.log10(len(points.x)), [2, 3, 5], [26, 12, 2])
-    many = len(points.x) > style.MOST_VECTOR_POINTS
-    for copies, chosen in points.layers():
-        colour = COPY_COLOURS[copies]
-        for group, marker, edge in ((chosen & ~points.passes, "x", 0.6), (chosen & points.passes, "o", 0)):
-            if group.any():
-                x, y = points.x[group], points.lrr[group]
+    many, passes = len(points.x) > style.MOST_VECTOR_POINTS, points.calls.passes
+    for colour, _, members in points.layers():
+        for chosen, marker, edge in ((members & ~passes, "x", 0.6), (members & passes, "o", 0)):
+            if chosen.any():
+                x, y = points.x[chosen], points.lrr[chosen]
                 axes.scatter(x, y, size, colour, marker=marker, alpha=0.75, linewidths=edge, rasterized=many)
     axes.set(title=title, xlabel=points.x_label, ylabel=points.y_label, xlim=(-0.05, 1.05))
     style.set_lrr_axis(axes, lrr_scale.limits(points.lrr))
     axes.grid(axis="y")
 
 
-def _copies_legend(figure: Figure, copies: Array, crosses: bool = False) -> None:
-    counted = zip(*np.unique(copies, return_counts=True), strict=True)
-    entries = (style.dot(COPY_COLOURS[each], f"{palette.copy_label(each)} ({count:,})") for each, count in counted)
-    style.add_legend(figure, [*entries, *[style.dot(palette.MUTED, "failed QC", "x")] * crosses])
+def _copies_legend(figure: Figure, calls: clusters.SampleCalls) -> None:
+    entries = [style.dot(colour, f"{label} ({members.sum():,})") for colour, label, members in calls.groups()]
+    style.add_legend(figure, entries + [style.dot(palette.MUTED, "failed QC", "x")] * (not calls.passes.all()))
 
 
 def _title(folder: CallFolder, region: CalledRegion, genes: Sequence[str]) -> str:
-    rows = folder.rows(region.place)
     parts = [
         f"{'Duplication' if region.is_gain else 'Deletion'} at {region.place}",
-        count_label(rows.stop - rows.start, "marker"),
+        count_label(region.markers, "marker"),
         f"{count_label(region.carriers, 'carrier')} in {count_label(len(folder.samples), 'sample')}",
-        *([region.filters] if region.filters else []),
+        *([f"marked {region.filters}"] if region.filters else []),
     ]
     return ", ".join(parts) + (f"\nGenes: {palette.listing(genes, MOST_TITLE_GENES, 20)}" if genes else "")

@@ -17,13 +17,13 @@ LETTER_WIDTH = 6.4
 """The mean width of a letter, in pixels at the charts' font size."""
 
 
-def round_ticks(low: float, high: float, most: int = 6, *, whole: bool = False, suffix: str = "") -> Ticks:
+def round_ticks(low: float, high: float, most: int = 6, *, whole: bool = False) -> Ticks:
     """Up to `most` + 1 round values between two limits, with their labels."""
     rough = max((high - low) / most, 1 if whole else 1e-9)
     power = 10 ** math.floor(math.log10(rough))
     step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
     values = [index * step for index in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
-    return [(value, f"{value:,.8g}{suffix}") for value in values]
+    return [(value, f"{value:,.8g}") for value in values]
 
 
 @dataclass
@@ -104,12 +104,14 @@ class Chart:
         self.parts.append(f'<polygon points="{points} {corners}" fill="{colour}"/>')
 
     def legend(self, entries: Sequence[tuple[str, str]]) -> None:
-        """A row of (colour, label) above the axes."""
-        x = float(self.left)
-        for colour, label in entries:
-            self.parts.append(f'<circle cx="{x + 5:.0f}" cy="{self.top - 14}" r="5" fill="{colour}"/>')
-            self.text(x + 14, self.top - 10, label, anchor="start", colour=INK)
-            x += 30 + LETTER_WIDTH * len(label)
+        """A row of (colour, label) above the axes, shrunk if it would not fit."""
+        *starts, end = np.cumsum([0, *(30 + LETTER_WIDTH * len(label) for _, label in entries)])
+        scale = min(1, (self.width - self.left) / max(end, 1))
+        self.parts.append(f'<g transform="translate({self.left} {self.top - 14}) scale({scale:.2f})">')
+        for x, (colour, label) in zip(starts, entries, strict=True):
+            self.parts.append(f'<circle cx="{x + 5:.0f}" r="5" fill="{colour}"/>')
+            self.text(x + 14, 4, label, anchor="start", colour=INK)
+        self.parts.append("</g>")
 
     def svg(self, description: str) -> str:
         return (

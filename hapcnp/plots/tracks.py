@@ -39,7 +39,8 @@ def draw_signal(
     legend: dict[str, Artist] = {}
     for number, (sample, heading) in enumerate(samples):
         lrr_axes, baf_axes = axes[2 * number : 2 * number + 2]
-        lrr_axes.set_title(heading)
+        qc = folder.qc[sample]
+        lrr_axes.set_title(heading if qc == "pass" else f"{heading} (failed QC: {qc.replace(',', ', ')})")
         legend |= _draw_sample(lrr_axes, baf_axes, folder, sample, window, rows, x)
     # One scale for everyone, or a parent's noise would look like the child's deletion.
     lrr_panels = axes[0 : 2 * len(samples) : 2]
@@ -56,9 +57,7 @@ def draw_signal(
     if genes is not None:
         draw_genes(axes[-1], [(gene.first / 1e6, gene.last / 1e6, gene.name) for gene in genes])
     figure.align_ylabels()
-    style.add_legend(
-        figure, [style.dot(palette.COPY_COLOURS[2], "expected copies"), *(legend[key] for key in sorted(legend))]
-    )
+    style.add_legend(figure, [style.dot(palette.EXPECTED, "expected copies"), *(legend[key] for key in sorted(legend))])
     return figure
 
 
@@ -79,7 +78,7 @@ def _draw_sample(
         inside = folder.rows(place)
         return slice(max(inside.start - rows.start, 0), max(min(inside.stop, rows.stop) - rows.start, 0))
 
-    draw(slice(None), palette.COPY_COLOURS[2], size)
+    draw(slice(None), palette.EXPECTED, size)
     lrr_axes.axhline(0, color=palette.MUTED, linewidth=0.6)
     lrr_axes.set_ylabel(palette.LRR_LABEL)
     baf_axes.set(ylabel="BAF (fraction B)", ylim=(-0.07, 1.07), yticks=[0, 0.5, 1])
@@ -88,8 +87,7 @@ def _draw_sample(
     legend: dict[str, Artist] = {}
     calls = [call for call in folder.segments(sample) if not window or overlap(call[0], window)]
     for copies in sorted({copies for _, copies, _ in calls}):
-        # Two copies are a call only where one is expected.
-        colour = palette.GAIN if copies == 2 else palette.COPY_COLOURS[min(copies, palette.MOST_COPIES)]
+        colour = palette.COPY_COLOURS[min(copies, palette.MOST_COPIES)]
         label = palette.copy_label(copies)
         legend[label] = style.dot(colour, label)
         chosen = np.zeros(len(lrr), np.bool_)

@@ -33,17 +33,18 @@ def _quality_chart(calls: Calls, flagged: Array, x: Array, y: Array, y_label: st
     chart = Chart(540, 340, (0, 1.12 * x_most), (0, 1.12 * y_most), left=60, top=30)
     y_ticks = round_ticks(*chart.y_limits, whole=y.dtype.kind in "iu")
     chart.axes("LRR standard deviation (log₂ ratio)", y_label, round_ticks(*chart.x_limits), y_ticks)
-    chart.legend([(palette.GAIN, "passes"), (palette.ATTENTION, "flagged")])
-    chart.dots(x[known & ~flagged], y[known & ~flagged], palette.GAIN, 6, 0.6)
+    chart.legend([(palette.PASSES, "passes"), *[(palette.FLAGGED, "flagged")] * bool(flagged.any())])
+    chart.dots(x[known & ~flagged], y[known & ~flagged], palette.PASSES, 6, 0.6)
 
-    outliers = np.flatnonzero(known & flagged)
-    outliers = outliers[np.argsort(-np.maximum(x[outliers] / x_most, y[outliers] / y_most), kind="stable")]
-    chart.dots(x[outliers[MOST_NAMED:]], y[outliers[MOST_NAMED:]], palette.ATTENTION, 6)
+    farthest = np.flatnonzero(known)
+    farthest = farthest[np.argsort(-np.maximum(x[farthest] / x_most, y[farthest] / y_most), kind="stable")]
+    outliers = farthest[flagged[farthest]]
+    chart.dots(x[outliers[MOST_NAMED:]], y[outliers[MOST_NAMED:]], palette.FLAGGED, 6)
     for sample in outliers[:MOST_NAMED]:
         name = shorten(f"{calls.samples.id[sample]}: {', '.join(calls.qc.reasons[sample])}", 160)
-        chart.named_point(x[sample], y[sample], palette.ATTENTION, name)
-    farthest = outliers[:MOST_LABELS]
-    _label_points(chart, chart.x(x[farthest]), chart.y(y[farthest]), calls.samples.id[farthest])
+        chart.named_point(x[sample], y[sample], palette.FLAGGED, name)
+    labelled = farthest if len(farthest) <= MOST_LABELS else outliers[:MOST_LABELS]
+    _label_points(chart, chart.x(x[labelled]), chart.y(y[labelled]), calls.samples.id[labelled])
     return Markup(chart.svg(f"{y_label} against LRR standard deviation, a point a sample"))
 
 
@@ -79,7 +80,7 @@ def genome_chart(calls: Calls, is_gain: Array, passes: Array) -> Markup:
 
     wide = np.flatnonzero(axis.ends - axis.starts > 1 / GENOME_BINS)
     chart.boxes(axis.starts[wide[::2]], axis.ends[wide[::2]], -reach, reach, palette.BAND)
-    levels = [level for level in (0.1, 1, 5, 10, 25, 50, 100) if reach / 8 < np.sqrt(level) <= reach]
+    levels = [level for level in (0.1, 1, 4, 10, 25, 50, 100) if reach / 5 < np.sqrt(level) <= reach]
     y_ticks = [(0.0, "0")] + [(sign * np.sqrt(level), f"{level:g}") for level in levels for sign in (1, -1)]
     chart.axes(
         AXIS_LABEL,
@@ -98,14 +99,13 @@ def genome_chart(calls: Calls, is_gain: Array, passes: Array) -> Markup:
 def cluster_chart(clusters: Clusters) -> Markup:
     limits = lrr_scale.limits(clusters.lrr)
     low, high = lrr_scale.to_axis(limits)
-    chart = Chart(500, 310, (-0.04, 1.04), (low, high), top=30)
+    chart = Chart(540, 310, (-0.04, 1.04), (low, high), top=30)
     y_ticks = [(float(lrr_scale.to_axis(value)), label) for value, label in lrr_scale.ticks(*limits)]
     chart.axes(clusters.x_label, clusters.y_label, round_ticks(0, 1, 5), y_ticks)
-    layers, height = clusters.layers(), lrr_scale.to_axis(clusters.lrr)
+    height, passes = lrr_scale.to_axis(clusters.lrr), clusters.calls.passes
     size = 4 if len(clusters.x) > 2000 else 6
-    for copies, chosen in layers:
-        colour, good, flagged = palette.COPY_COLOURS[copies], chosen & clusters.passes, chosen & ~clusters.passes
-        chart.crosses(clusters.x[flagged], height[flagged], colour)
-        chart.dots(clusters.x[good], height[good], colour, size, 0.85)
-    chart.legend([(palette.COPY_COLOURS[each], palette.copy_label(each)) for each in sorted(dict(layers))])
+    for colour, _, members in clusters.layers():
+        chart.crosses(clusters.x[members & ~passes], height[members & ~passes], colour)
+        chart.dots(clusters.x[members & passes], height[members & passes], colour, size, 0.85)
+    chart.legend([(group.colour, group.label) for group in clusters.calls.groups()])
     return Markup(chart.svg("LRR against BAF, coloured by the copies called"))

@@ -9,19 +9,21 @@ import numpy as np
 from markupsafe import Markup
 
 from hapcnp.plots import clusters
-from hapcnp.plots.palette import copy_label, count_label, listing, shorten
+from hapcnp.plots.palette import copy_label, count_label, listing, place_label, shorten
 from hapcnp.report.charts import cluster_chart
 from hapcnp_core.calls import Haplotypes, Region
 from hapcnp_core.model import Array, Markers
+from hapcnp_core.ploidy import expected_copies
 from hapcnp_io.datasets import Calls
 
 MOST_ROWS = 4000
 MOST_GENES = 6
 COMMONEST_CARDS, LONGEST_CARDS = 8, 4
+CARDS = COMMONEST_CARDS + LONGEST_CARDS
 MOST_HAPLOTYPES, MOST_ALLELES = 8, 18
 MOST_CARRIERS = 8
-FEW_SAMPLES = 20
-"""Below this a point a sample shows no clusters, so each marker gets one."""
+FEW_SAMPLES, FEW_CARRIERS = 20, 3
+"""Below these a point a sample shows no clusters, so each marker gets one."""
 LEAST_TAG_R2 = 0.3
 
 
@@ -50,7 +52,7 @@ class Card:
 
 def table_rows(calls: Calls, ranked: list[int]) -> list[Markup]:
     """The rows are formatted here because the template takes several times as long over thousands of cells."""
-    regions, markers, leading = calls.regions, calls.markers, ranked[: COMMONEST_CARDS + LONGEST_CARDS]
+    regions, markers, leading = calls.regions, calls.markers, ranked[:CARDS]
     quality = _mean_qualities(calls)
     rows = []
     for index in ranked[:MOST_ROWS]:
@@ -64,7 +66,7 @@ def table_rows(calls: Calls, ranked: list[int]) -> list[Markup]:
             Markup(
                 f'<tr data-kind="{kind}" data-shared="{region.shared:d}" data-passes="{not region.filters:d}">'
                 f'<td data-value="{index}">{name} {escape(shorten(region.name, 30))}</td><td class="{kind}">{kind}</td>'
-                f"<td>{bases / 1000:,.1f}</td><td>{region.stop - region.start:,}</td><td>{region.carriers:,}</td>"
+                f"<td>{bases:,}</td><td>{region.stop - region.start:,}</td><td>{region.carriers:,}</td>"
                 f"<td>{_number(100 * region.frequency, '.2f')}</td>"
                 f"<td>{_number(quality.get(region.id, math.nan), '.0f')}</td>"
                 f"<td>{_number(region.info_score, '.2f')}</td><td>{_number(region.hwe_p, '.2g')}</td>"
@@ -96,7 +98,7 @@ def flanking_tag(region: Region, markers: Markers) -> tuple[list[str], float]:
 
 
 def leading_cards(calls: Calls, ranked: list[int], passes: Array) -> list[Card]:
-    return [_card(calls, index, passes) for index in ranked[: COMMONEST_CARDS + LONGEST_CARDS]]
+    return [_card(calls, index, passes) for index in ranked[:CARDS]]
 
 
 def rank_regions(regions: Sequence[Region]) -> list[int]:
@@ -104,7 +106,7 @@ def rank_regions(regions: Sequence[Region]) -> list[int]:
     keys = [clusters.interest(bool(each.filters), each.frequency, each.stop - each.start) for each in regions]
     order = sorted(range(len(regions)), key=keys.__getitem__)
     commonest, rest = order[:COMMONEST_CARDS], order[COMMONEST_CARDS:]
-    longest = sorted(rest, key=lambda index: (keys[index][0], keys[index][2]))[:LONGEST_CARDS]
+    longest = sorted(rest, key=lambda index: (keys[index][0], keys[index][-1]))[:LONGEST_CARDS]
     return commonest + longest + [index for index in rest if index not in longest]
 
 
@@ -124,7 +126,7 @@ def _card(calls: Calls, index: int, passes: Array) -> Card:
     return Card(
         index,
         region,
-        f"{shorten(markers.chrom[region.start])}:{first:,}" + (f"–{last:,}" if last > first else ""),
+        place_label(markers.chrom[region.start], first, last),
         " · ".join(facts),
         _genes(calls, region),
         *_cluster_plot(calls, index, passes),
@@ -141,15 +143,18 @@ def _cluster_plot(calls: Calls, index: int, passes: Array) -> tuple[Markup, str]
     shown = typed[clusters.middle_rows(0, len(typed), len(calls.samples))]
     rows = calls.cohort_rows[shown]
     lrr, baf = (values[rows - rows.min()] for values in calls.cohort.signal(slice(rows.min(), rows.max() + 1)))
-    copies = next(calls.region_genotypes(slice(index, index + 1))).copies
-    if len(calls.samples) < FEW_SAMPLES:
-        points, caption = clusters.by_value(lrr, baf, copies, passes), "A point for each marker in each sample."
+    genotypes = next(calls.region_genotypes(slice(index, index + 1)))
+    expected = expected_copies(int(calls.linkage[region.start]), calls.samples.sex)
+    called = clusters.SampleCalls(genotypes.copies, expected, genotypes.events > 0, passes)
+    if len(called) < FEW_SAMPLES:
+        points, caption = clusters.by_value(lrr, baf, called), "A point for each marker in each sample."
+    elif called.carries.sum() < FEW_CARRIERS and len(shown) > 1:
+        chosen = np.concatenate([np.flatnonzero(called.carries), controls := called.controls(FEW_SAMPLES // 2)])
+        points = clusters.by_value(lrr[:, chosen], baf[:, chosen], called.take(chosen))
+        caption = f"A point for each marker in each carrier and in {count_label(len(controls), 'other sample')}."
     else:
-        points, caption = (
-            clusters.by_sample(lrr, baf, copies, passes, calls.markers.name[shown]),
-            "A point for each sample.",
-        )
-    if not passes.all():
+        points, caption = clusters.by_sample(lrr, baf, called, calls.markers.name[shown]), "A point for each sample."
+    if not points.calls.passes.all():
         caption += " Crosses failed QC."
     if len(shown) < len(typed):
         caption += f" Only the middle {len(shown)} of {len(typed):,} markers are used."
@@ -182,7 +187,8 @@ def _haplotype_rows(region: Region, haplotypes: Haplotypes | None, markers: Mark
     ]
     first, last = (shorten(markers.name[haplotypes.markers[column]]) for column in columns[[0, -1]])
     shown = f"{len(rows)} of {count_label(len(carrying), 'haplotype')}, at {count_label(len(columns), 'marker')}"
-    return rows, f"{shown} from {first} to {last}."
+    inside = any("inside" in style for _, style in rows[0].alleles)
+    return rows, f"{shown} from {first} to {last}. Allele B is dark{', and the region is underlined' * inside}."
 
 
 def _mean_qualities(calls: Calls) -> dict[str, float]:

@@ -26,6 +26,10 @@ _QC_REASONS = {
     "sex_mismatch": "the signal contradicts the recorded sex",
     "calls": "far more calls than other samples have",
 }
+_SAMPLE_NOTES = {
+    "aneuploidy": "with a whole chromosome gained or lost",
+    "duplicate_of": "with another scan of the same person",
+}
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,11 @@ def find_attention(calls: Calls, passes: Array) -> list[Notice]:
         theirs = count_label(int((~passes[calls.segments.sample]).sum()), "call")
         headline = f"{count_label(len(flagged), 'sample')} failed QC, with {theirs}"
         notices.append(Notice(headline, listing(flagged, 8), "samples"))
+    for column, headline in _SAMPLE_NOTES.items():
+        values = calls.qc.measures.get(column, np.array([], object))
+        if len(noted := np.flatnonzero(values != "")):
+            details = listing((f"{calls.samples.id[sample]} ({values[sample]})" for sample in noted), 6)
+            notices.append(Notice(f"{count_label(len(noted), 'sample')} {headline}", f"{details}; see samples.tsv"))
     for name, count in Counter(name for region in calls.regions for name in region.filters).most_common():
         notices.append(Notice(f"{count_label(count, 'region')} marked {name}", REGION_FILTERS.get(name, ""), "regions"))
     if len(de_novo := np.flatnonzero(calls.segments.inheritance == "de_novo")):

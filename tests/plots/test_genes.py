@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from hapcnp.genes import Gene, name_genes, read_genes
+from hapcnp.genes import Gene, read_genes
 from hapcnp_core.errors import HapcnpError
 from support.fakes import fake_calls
 
@@ -67,7 +67,9 @@ FILES = {
 def test_every_dialect_names_the_same_genes(name, tmp_path, caplog):
     (tmp_path / name).write_bytes(FILES[name])
     calls = fake_calls(3)
-    named = name_genes(tmp_path / name, calls.markers, calls.regions)
+    genes = read_genes(tmp_path / name)
+    genes.check_chromosomes(calls.markers.chrom)
+    named = genes.under(calls.markers, calls.regions)
     assert {id: genes for id, genes in named.items() if genes} == {
         "DEL_1_5015000_5027000": ["EDGE", "IN;SIDE"],
         "DEL_X_5015000_5027000": ["AROUND"],
@@ -95,4 +97,4 @@ def test_unusable_files_are_explained(content, message, tmp_path):
     (tmp_path / "genes.txt").write_text(content)
     calls = fake_calls(3)
     with pytest.raises(HapcnpError, match=message):
-        name_genes(tmp_path / "genes.txt", calls.markers, calls.regions)
+        read_genes(tmp_path / "genes.txt").check_chromosomes(calls.markers.chrom)

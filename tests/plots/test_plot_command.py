@@ -14,6 +14,7 @@ from hapcnp.plots.places import find_place, find_region, with_flanks
 from hapcnp.plots.region import draw_carriers, draw_clusters
 from hapcnp.plots.tracks import draw_signal
 from hapcnp.simulation import region_id, write_simulation
+from hapcnp_core.ploidy import Linkage
 from hapcnp_core.simulation import simulate_cohort
 from support.cli import run_cli
 
@@ -22,15 +23,24 @@ FATHER, MOTHER, CHILD, OTHER = NAMES = ["=1+1", "../x", "<script>alert(1)</scrip
 
 @pytest.fixture(scope="module")
 def cohort():
-    cohort = simulate_cohort(60, 900, regions=3, region_markers=(10, 14), trios=1, noise=0.7, private_rate=0, seed=3)
+    events = {"regions": 12, "region_markers": (10, 14), "private_rate": 0}
+    cohort = simulate_cohort(60, 1600, chromosomes=["1", "2", "XY", "X"], trios=1, noise=0.7, noisy_samples=1, **events)
+    # As many arrays have it: the pseudo-autosomal markers are simply the start of X.
+    cohort.markers.position[cohort.linkage == Linkage.X] += 5_000_000
+    cohort.markers.chrom[cohort.linkage == Linkage.PSEUDOAUTOSOMAL] = "X"
     cohort.samples.id[:4] = NAMES
     cohort.samples.father[2], cohort.samples.mother[2] = FATHER, MOTHER
     return cohort
 
 
+def commonest_deletion(cohort, linkage):
+    events = [event for event in cohort.polymorphisms if not event.is_gain and cohort.linkage[event.start] == linkage]
+    return max(events, key=lambda event: event.dosage.sum())
+
+
 @pytest.fixture(scope="module")
 def deletion(cohort):
-    return max((event for event in cohort.polymorphisms if not event.is_gain), key=lambda event: event.dosage.sum())
+    return commonest_deletion(cohort, Linkage.AUTOSOME)
 
 
 @pytest.fixture(scope="module")
@@ -76,15 +86,23 @@ def test_the_genes_of_the_call_reach_the_report_and_the_title(calls, cohort, del
     assert "Genes: GENE<1>" in texts(calls, tmp_path, "--carriers", "--region", region_id(cohort, deletion))
 
 
-def test_clusters_are_coloured_by_copies(calls, cohort, deletion):
-    folder = CallFolder(calls)
+def test_a_bad_scan_is_said_to_be_one(calls, cohort, tmp_path):
+    assert any(text.startswith("S0060 (failed QC: lrr_sd") for text in texts(calls, tmp_path, "--sample", "S0060"))
+
+
+@pytest.mark.parametrize("linkage", [Linkage.AUTOSOME, Linkage.X, Linkage.PSEUDOAUTOSOMAL])
+def test_clusters_are_grey_for_the_expected_copies_and_coloured_for_the_rest(calls, cohort, linkage):
+    folder, deletion = CallFolder(calls), commonest_deletion(cohort, linkage)
     with style.styled():
         figure = draw_clusters(folder, find_region(folder, cohort.markers.name[deletion.start + 2], None), [])
     drawn = {to_hex(each.get_facecolor()[0]): each.get_offsets()[:, 1] for each in figure.axes[1].collections}
     means = np.nanmean(cohort.lrr[deletion.start : deletion.stop], axis=0)
-    for copies in (1, 2):
-        expected = means[deletion.dosage == 2 - copies]
-        np.testing.assert_allclose(drawn[palette.COPY_COLOURS[copies].lower()], expected, atol=1e-3)
+    good, copies = np.arange(60) < 59, cohort.total[deletion.start]
+    for colour, chosen in (
+        (palette.EXPECTED, deletion.dosage == 0),
+        (palette.COPY_COLOURS[1], (deletion.dosage > 0) & (copies == 1)),
+    ):
+        np.testing.assert_allclose(drawn[colour.lower()], means[chosen & good], atol=1e-3)
     heights = [axes.transData.transform([(0, 0), (0, -1.1)])[:, 1] for axes in figure.axes[1:]]
     np.testing.assert_allclose(*heights)
 
@@ -95,6 +113,7 @@ def test_the_heat_map_has_the_carriers_on_top(calls, cohort, deletion):
     with style.styled():
         strip, heat_map, _ = draw_carriers(folder, region, with_flanks(folder, region.place), [], None).axes
     carriers = cohort.samples.id[deletion.dosage > 0]
+    assert "S0060" not in [label.get_text() for label in strip.get_yticklabels()[len(carriers) :]]
     assert {label.get_text() for label in strip.get_yticklabels()[: len(carriers)]} == set(carriers)
     image = heat_map.images[0].get_array()
     middle = image[:, image.shape[1] // 2 - 3 : image.shape[1] // 2 + 3].mean(axis=1)
@@ -102,7 +121,7 @@ def test_the_heat_map_has_the_carriers_on_top(calls, cohort, deletion):
 
 
 def test_a_samples_call_colours_its_markers(calls, cohort, deletion):
-    folder, carrier = CallFolder(calls), int(np.flatnonzero(deletion.dosage == 1)[-1])
+    folder, carrier = CallFolder(calls), int(np.flatnonzero(deletion.dosage == 1)[0])
     window = with_flanks(folder, find_place(folder, region_id(cohort, deletion), None)[0])
     with style.styled():
         lines = draw_signal(folder, [(carrier, "")], window, None).axes[1].lines
@@ -130,7 +149,7 @@ def test_wrong_requests_are_explained(calls, tmp_path, monkeypatch, options, mes
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["run.json", "segments.bed", "regions.vcf.gz"])
+@pytest.mark.parametrize("name", ["run.json", "segments.bed", "regions.vcf.gz", "samples.tsv"])
 @pytest.mark.parametrize("damage", ["absent", "garbled"])
 def test_a_damaged_folder_is_explained(calls, tmp_path, name, damage):
     copy = shutil.copytree(calls, tmp_path / "copy", ignore=shutil.ignore_patterns(name))

@@ -48,6 +48,8 @@ def calls():
     calls = fake_calls([*HOSTILE, *(f"S{number}" for number in range(30))], markers_each=80)
     calls.markers.name[:] = [f"<img src={row}>" for row in range(len(calls.markers))]
     calls.qc = replace(calls.qc, reasons=[("lrr_sd",) if id in HOSTILE else () for id in calls.samples.id])
+    for column, note in (("aneuploidy", "21=3"), ("duplicate_of", HOSTILE[3])):
+        calls.qc.measures[column] = np.array([note] + [""] * 34, object)
     calls.regions[0] = replace(calls.regions[0], filters=("PlateEffect",), name=HOSTILE[0])
     calls.regions[1] = replace(calls.regions[1], haplotypes=None)
     calls.genes = {calls.regions[2].id: ["GSTM1", HOSTILE[3]]}
@@ -111,6 +113,21 @@ def test_it_opens_with_the_findings_and_what_needs_attention(page, calls):
     assert f'<b>{gains}</b><span class="gain">' in opening
     for notice in ("5 samples failed QC", "1 region marked PlateEffect", "2 markers left out", "Warning"):
         assert notice in opening
+    for note in (f"{HOSTILE[0]} (21=3)", "1 sample with another scan"):
+        assert note in unescape(opening)
+
+
+def test_one_marker_and_filtered_regions_do_not_lead(tmp_path):
+    calls = fake_calls(30)
+    lone, filtered = calls.regions[:2]
+    calls.regions[:2] = replace(lone, stop=lone.start + 1, frequency=0.5), replace(filtered, filters=("PlateEffect",))
+    assert re.findall('data-tag-of="([^"]*)"', page_of(calls, tmp_path))[-2:] == [lone.id, filtered.id]
+
+
+def test_one_copy_of_x_is_expected_in_males(page):
+    for card in page.split("<article")[1:]:
+        assert ("1 or 2 copies, as expected" in card) == (" at X:" in card)
+    assert " at X:" in page
 
 
 def test_it_refers_to_nothing_outside_itself(page):
