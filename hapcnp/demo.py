@@ -32,20 +32,22 @@ def run_demo(folder: Path, threads: int | None = None) -> Iterator[str]:
         write_simulation(study, workspace.staging, SEED)
         write_phased_vcf(others.genotype_block(), workspace.staging / genotypes.name)
     bad_scans = " and ".join(study.samples.id[-BAD_SCANS:])
-    yield f"   {export}: {STUDIED} samples at {MARKERS:,} markers; {bad_scans} are bad scans"
+    yield f"   {export}: {STUDIED} samples at {MARKERS:,} markers, with waves and plate effects"
+    yield f"   {bad_scans} are bad scans"
 
-    yield "\n2. Call copy numbers (the first run also compiles)"
+    yield "\n2. Call copy numbers (the first run compiles, which takes most of its time)"
     yield _command("call", export, "--markers", markers, "--samples", samples, "-o", calls)
-    hapcnp.call(export, calls, markers=markers, samples=samples, threads=threads)
+    called = hapcnp.call(export, calls, markers=markers, samples=samples, threads=threads)
     yield from compare_with_truth(study, _called_copies(study, calls / "segments.bed"))
-    flagged = [f"{row['sample']} ({row['qc']})" for row in _rows(calls / "samples.tsv") if row["qc"] != "pass"]
+    flagged = [f"{sample} ({', '.join(reasons)})" for sample, reasons in called.flagged.items()]
     yield f"   Flagged by QC:  {'; '.join(flagged) or 'nobody'}"
+    yield f"   The evidence:   {calls / 'report.html'}"
 
     yield "\n3. Find SNPs that tag the shared CNVs"
     yield _command("tag", calls, "--targets", "cnp", "-o", tags)
     tagged = hapcnp.tag(calls, tags, targets="cnp", threads=threads)
     yield f"   {len(tagged.tags)} SNPs tag {sum(tagged.covered)} of the {len(study.polymorphisms)} shared CNVs"
-    yield f"   {tags / 'untagged.tsv'} lists those that only the intensities reveal"
+    yield f"   {tags / 'untagged.tsv'} says why the others have no tag"
 
     yield f"\n4. Predict them in {OTHERS} other people, who have only genotypes"
     yield _command("predict", tags / "rules.tsv", genotypes, "-o", predicted)
@@ -53,14 +55,14 @@ def run_demo(folder: Path, threads: int | None = None) -> Iterator[str]:
     r2 = _predicted_r2(others, predicted)
     yield f"   r2 with their true dosages: mean {np.mean(r2):.2f}, lowest {min(r2):.2f}, over {len(r2)} CNVs"
 
-    yield f"\nOpen {calls / 'report.html'} in a browser, or draw a region:"
+    yield f"\nOpen {tags / 'report.html'} in a browser for the report with its tags, or draw a region:"
     yield _command("plot", calls, "-o", folder / "clusters.png")
 
 
 def _called_copies(cohort: SimulatedCohort, segments: Path) -> Array:
     """int8 (markers, samples): total copies, as a segments.bed gives them."""
     copies, column = cohort.expected, {id: index for index, id in enumerate(cohort.samples.id)}
-    for row in _rows(segments):
+    for row in csv.DictReader(segments.read_text(encoding="utf-8").splitlines(), delimiter="\t"):
         inside = _between(cohort, row["#chrom"], int(row["start"]) + 1, int(row["end"]))
         copies[inside, column[row["sample"]]] = int(row["cn"])
     return copies
@@ -98,10 +100,6 @@ def compare_with_truth(cohort: SimulatedCohort, copies: Array) -> Iterator[str]:
 def _between(cohort: SimulatedCohort, chrom: str, first: int, last: int) -> Array:
     markers = cohort.markers
     return (markers.chrom == chrom) & (markers.position >= first) & (markers.position <= last)
-
-
-def _rows(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines(), delimiter="\t"))
 
 
 def _command(*words: str | Path) -> str:

@@ -16,6 +16,7 @@ from hapcnp_core.simulation.haplotypes import draw_population
 MEAN_SPACING = 3000
 FIRST_POSITION = 3_000_000
 MARKERS_PER_REGION = 150
+PLATE_SIZE = 96
 NOISY_SAMPLE_FACTOR = 3.5
 DE_NOVO_SHARE = 0.2
 """A child's rate of new events, as a share of the rate of private events in everyone else."""
@@ -99,7 +100,6 @@ def simulate_cohort(
     noise: float = 1.0,
     artefacts: float = 1.0,
     noisy_samples: int = 0,
-    plate_size: int = 96,
     missing_rate: float = 0.001,
     intensity_only_share: float = 0.0,
 ) -> SimulatedCohort:
@@ -127,7 +127,7 @@ def simulate_cohort(
     array = _draw_markers(array_rng, names, room, intensity_only_share)
     population = draw_population(array_rng, chromosome)
 
-    plate = people_rng.permutation(samples) // plate_size
+    plate = people_rng.permutation(samples) // PLATE_SIZE
     people = _draw_people(people_rng, plate, trios, female_share)
     founders, haplotypes = population.draw(people_rng, samples)
     expected = expected_copies(linkage, people.sex)

@@ -24,7 +24,8 @@ def test_the_story_ends_well(demo):
     assert figure(story, "False calls") < 0.02 * figure(story, "True CNVs")
     assert re.search(r"S0699 and S0700 are bad scans.*QC: [^\n]*S0699 \(lrr_sd[^\n]*S0700 \(lrr_sd", story, re.DOTALL)
     assert figure(story, "mean") > 0.85
-    assert (folder / "calls" / "report.html").is_file()
+    rule = (folder / "tags" / "rules.tsv").read_text().splitlines()[1].split("\t")
+    assert f">{rule[1].replace(',', ', ')} (" in (folder / "tags" / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_printed_commands_do_the_same(demo):
