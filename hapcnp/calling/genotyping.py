@@ -38,11 +38,12 @@ class Genotyper:
 
     def quality(self, tile: Tile, rows: slice) -> Array:
         """uint8 (markers, samples), for some rows of a tile's core."""
-        expected = expected_copies(tile.linkage, self.findings.sex)
         stored = np.load(quality_file(self.findings.folder, tile), mmap_mode="r")
         stored = np.asarray(stored[rows.start - tile.core.start : rows.stop - tile.core.start])
-        quality, overruled = np.abs(stored).view(np.uint8), (stored < 0) != (self._totals(rows, expected) != expected)
-        return np.minimum(quality, OVERRULED_QUALITY, out=quality, where=overruled)
+        quality, overruled = np.abs(stored).view(np.uint8), (stored < 0).ravel()
+        overruled[self._changed_cells(rows)[0]] ^= True
+        quality.ravel()[overruled] = np.minimum(quality.ravel()[overruled], OVERRULED_QUALITY)
+        return quality
 
     def alleles(self, rows: slice, linkage: Linkage, panel: Array | None) -> Alleles:
         """For rows of the store on one chromosome. Those near either end lack part of their haplotypes."""
@@ -69,10 +70,16 @@ class Genotyper:
         return parts[0] if len(parts) == 1 else Alleles(*(np.hstack(each) for each in zip(*parts, strict=True)))
 
     def _totals(self, rows: slice, expected: Array) -> Array:
-        """int8 (markers, samples), summed from the steps at each segment's ends."""
-        pieces, length = self.findings.between(rows.start, rows.stop), rows.stop - rows.start
-        steps = np.zeros((length + 1, len(expected)), np.int8)
-        steps[0] = expected
-        steps[np.maximum(pieces.start - rows.start, 0), pieces.sample] += pieces.change.astype(np.int8)
-        steps[np.minimum(pieces.stop - rows.start, length), pieces.sample] -= pieces.change.astype(np.int8)
-        return np.cumsum(steps[:-1], axis=0, dtype=np.int8)
+        """int8 (markers, samples)."""
+        total = np.tile(expected, (rows.stop - rows.start, 1))
+        cells, copies = self._changed_cells(rows)
+        total.ravel()[cells] = copies
+        return total
+
+    def _changed_cells(self, rows: slice) -> tuple[Array, Array]:
+        """The flat index, in (markers, samples), of each cell that is in a segment, and its copies."""
+        pieces = self.findings.between(rows.start, rows.stop)
+        start = np.maximum(pieces.start, rows.start) - rows.start
+        length = np.minimum(pieces.stop, rows.stop) - rows.start - start
+        row = np.arange(length.sum()) + np.repeat(start + length - np.cumsum(length), length)
+        return row * len(self.findings.sex) + np.repeat(pieces.sample, length), np.repeat(pieces.copies, length)

@@ -49,8 +49,6 @@ class Survey:
     whole_chromosomes: WholeChromosomes
     qc: SampleQc
     warnings: list[str]
-    sparse: bool
-    """So few loci were typed that the baselines are mostly the cohort's."""
     stretches: homozygosity.Stretches
     """Candidates for loss of heterozygosity."""
     ordinary_runs: homozygosity.OrdinaryRuns
@@ -114,7 +112,6 @@ def survey_cohort(cohort: Cohort, runner: Runner, *, sex_chromosomes: str | Mapp
         whole_chromosomes=whole,
         qc=SampleQc(_reasons(flags), columns),
         warnings=warnings,
-        sparse=thinning.sparse,
         stretches=stretches.take((expected == 2) & sex_known),
         ordinary_runs=homozygosity.OrdinaryRuns.fit(scan.run_lengths, len(samples) * autosomes),
         covered_bases=plan.covered_bases,

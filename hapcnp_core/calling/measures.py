@@ -13,6 +13,7 @@ IQR_TO_SD = 0.7413
 TYPICAL_LRR_SD = 0.15
 TYPICAL_BAF_SD = 0.04
 _LRR_BOUND = np.float32(6)
+_STEPS = np.float32(5000)
 _LEVEL_MARKERS = 128
 _SPIKE_DEPTH = np.float32(1)
 
@@ -56,13 +57,26 @@ def quantiles(values: Array, shares: tuple[float, ...]) -> Array:
     """(shares, rows): the quantiles of each row, without its NaNs. Several times faster than `np.nanquantile`."""
     if not values.shape[1]:
         return np.full((len(shares), len(values)), np.nan, np.float32)
-    ordered = np.sort(values, axis=1)
-    missing = np.isnan(ordered)
-    last = np.maximum(np.where(missing[:, -1], missing.argmax(axis=1), values.shape[1]) - 1, 0)
+    return _read_off(np.sort(values, axis=1), np.isnan(values), shares)
+
+
+def lrr_quartiles(lrr: Array) -> Array:
+    """(3, rows), for bounded LRR. Rounded to 16 bits it is sorted by radix, four times faster on some processors."""
+    missing = np.isnan(lrr)
+    steps = np.fmin(lrr, _LRR_BOUND)
+    steps *= _STEPS
+    ordered = np.sort(np.rint(steps, out=steps).astype(np.int16), axis=1, kind="stable")
+    return _read_off(ordered, missing, (0.25, 0.5, 0.75)) / _STEPS
+
+
+def _read_off(ordered: Array, missing: Array, shares: tuple[float, ...]) -> Array:
+    """The missing values of each row have been sorted to its end."""
+    count = missing.shape[1] - missing.view(np.uint8).sum(axis=1, dtype=np.int32)
+    last = np.maximum(count - 1, 0)
     rank = np.array(shares)[:, None] * last
-    below, row = rank.astype(np.int64), np.arange(len(values))
-    low, high = ordered[row, below], ordered[row, np.minimum(below + 1, last)]
-    return (low + (rank - below) * (high - low)).astype(np.float32)
+    below, row = rank.astype(np.int64), np.arange(len(ordered))
+    low, high = (ordered[row, column].astype(np.float32) for column in (below, np.minimum(below + 1, last)))
+    return np.where(count > 0, low + (rank - below) * (high - low), np.nan).astype(np.float32)
 
 
 def row_medians(values: Array) -> Array:
@@ -164,7 +178,7 @@ def measure_samples(lrr: Array, baf: Array, array: Array, thinning: Thinning) ->
         centre, spread = _centre_and_spread_by_locus(own, thinning.locus[thinning.baseline])
         wave = outlier_rate = np.full(len(own), np.nan, np.float32)
     else:
-        lower, centre, upper = quantiles(own, (0.25, 0.5, 0.75))
+        lower, centre, upper = lrr_quartiles(own)
         spread = np.float32(IQR_TO_SD) * (upper - lower)
         wave, outlier_rate = _wave_and_outlier_rate(own, centre, spread)
     if not thinning.has_autosomes:

@@ -84,7 +84,7 @@ def test_carriers_are_not_bad_samples_in_an_export_of_a_few_loci():
     set_copies(cohort, 0, slice(0, 30), 0, 0)
     set_copies(cohort, 1, slice(0, 45), 1, 2)
     result = survey(cohort)
-    assert result.sparse
+    assert "too little of the genome" in result.warnings[0]
     assert flagged(result) == {}
     assert abs(result.lrr_centre[1]) < 0.06
     assert abs(result.lrr_centre[0]) < 0.06
@@ -154,6 +154,7 @@ def test_lrr_kernels_match_numpy():
     rows = measures.transpose_bounded(lrr)
     np.testing.assert_array_equal(rows, lrr.T.clip(-6, 6))
     np.testing.assert_allclose(measures.quantiles(rows, (0, 0.3, 1)), np.nanquantile(rows, (0, 0.3, 1), 1), atol=1e-6)
+    np.testing.assert_allclose(measures.lrr_quartiles(rows), np.nanquantile(rows, (0.25, 0.5, 0.75), 1), atol=2e-4)
 
     sums, counts, spikes = measures.window_sums(rows, np.full(7, 0.1, np.float32), np.full(7, 0.2, np.float32))
     windows = (rows[:, :320] - 0.1).clip(-0.6, 0.6).reshape(7, 10, 32)

@@ -60,18 +60,12 @@ def fewer_copies(total: Array, runs: Runs, doubts: Doubts, rows: Array, frequenc
     return fewer
 
 
-def orient(pairs: Array, on_first: Array, runs: Runs, uneven: Array, window: int) -> Array:
-    """uint8 (markers, samples): 1 where the chromosomes of `pairs` must be exchanged to give the written order.
-
-    `on_first` is such a matrix for the cells inside uneven runs, and is completed in place. A marker in the flanks
-    of two runs follows the nearer.
-    """
-    _orient(pairs, on_first, runs.sample, runs.start, runs.stop, uneven, window)
-    return on_first
-
-
 @kernel
-def _orient(pairs: Array, swap: Array, samples: Array, starts: Array, stops: Array, uneven: Array, window: int) -> None:
+def orient(pairs: Array, swap: Array, samples: Array, starts: Array, stops: Array, uneven: Array, window: int) -> None:
+    """Complete `swap`, uint8 (markers, samples): 1 where the chromosomes of `pairs` are not in the written order.
+
+    It is given for the cells inside `uneven` runs. A marker in the flanks of two runs follows the nearer.
+    """
     for run in range(len(samples)):
         sample, start, stop = samples[run], starts[run], stops[run]
         low, high = max(start - window, 0), min(stop + window, len(pairs))

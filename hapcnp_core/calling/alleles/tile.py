@@ -1,6 +1,5 @@
 """Calls the alleles of one tile: the signal first, then haplotypes for the cells that it leaves open."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,8 +77,8 @@ def call_alleles(
         chances, on_first = _consult_haplotypes(pairs, doubts, total[at], fewer[at], haploid[at], clusters, samples)
         swap[doubts.row, doubts.sample] = on_first
         uneven = (2 * fewer[runs.start, runs.sample] != runs.total) & ~haploid[runs.start, runs.sample]
-        snp_runs = replace(runs, start=np.searchsorted(rows, runs.start), stop=np.searchsorted(rows, runs.stop))
-        chromosomes.orient(pairs, swap, snp_runs, uneven, max(window, REACH))
+        starts, stops = np.searchsorted(rows, [runs.start, runs.stop])
+        chromosomes.orient(pairs, swap, runs.sample, starts, stops, uneven, max(window, REACH))
         exchanged = (swap[doubts.row, doubts.sample] > 0) & (2 * fewer[at] == total[at])
         chances[exchanged, AB : BA + 1] = chances[exchanged, BA : AB - 1 : -1]
     else:
