@@ -1,4 +1,4 @@
-"""`--regions` and `--blocks`: a file's intervals as runs of the cohort's markers."""
+"""`--regions`, `--blocks` and `--refine`: a file's intervals as runs of the cohort's markers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hapcnp.calling.refinement import place_intervals
+from hapcnp_core.calling.chromosomes import PLINK_NUMBERS, Chromosome, name_chromosomes, plain_name
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import Array, Markers
+from hapcnp_core.model import Array, Intervals, Markers
+from hapcnp_core.ploidy import Linkage
 from hapcnp_io.hooks import IntervalReader, ReadContext
 from hapcnp_io.registry import find_reader
 
@@ -41,3 +42,28 @@ def read_spans(path: Path, markers: Markers, labels: Array, warn: Callable[[str]
     if len(distinct) < len(ends):
         warn(f"{path.name}: {len(ends) - len(distinct):,} intervals cover the same markers as another, and count once.")
     return Spans(distinct, intervals.name[placed][first])
+
+
+def place_intervals(calls: Intervals, markers: Markers) -> tuple[Array, Array, Array]:
+    """The rows that each call covers, and whether its chromosome is surely an autosome."""
+    chromosomes = {plain_name(chromosome.name): chromosome for chromosome in name_chromosomes(markers.chrom)}
+    has_named_x = any(chromosome.linkage in (Linkage.X, Linkage.Z) for chromosome in chromosomes.values())
+    start, stop = np.zeros((2, len(calls)), np.int64)
+    on_autosome = np.zeros(len(calls), bool)
+    names, which = np.unique(calls.chrom.astype(str), return_inverse=True)
+    for i, name in enumerate(names):
+        if chromosome := _find_chromosome(plain_name(name), chromosomes):
+            own, position = which == i, markers.position[chromosome.start : chromosome.stop]
+            start[own] = chromosome.start + np.searchsorted(position, calls.first[own], "left")
+            stop[own] = chromosome.start + np.searchsorted(position, calls.last[own], "right")
+            number = plain_name(chromosome.name)
+            may_be_x = not has_named_x and not (number.isdecimal() and int(number) < 23)
+            on_autosome[own] = chromosome.linkage == Linkage.AUTOSOME and not may_be_x
+    return start, stop, on_autosome
+
+
+def _find_chromosome(name: str, chromosomes: dict[str, Chromosome]) -> Chromosome | None:
+    """PLINK's numbers stand for X, Y and XY only where the cohort has no chromosome 23 of its own."""
+    if name in chromosomes or "23" in chromosomes:
+        return chromosomes.get(name)
+    return next((chromosomes.get(role) for role, number in PLINK_NUMBERS.items() if number == name), None)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hapcnp_core.calling.alleles.strands import Order, order_by_bases
-from hapcnp_core.calling.chromosomes import Chromosome
+from hapcnp_core.calling.chromosomes import PLINK_NUMBERS, Chromosome
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import Array, Markers
 from hapcnp_core.ploidy import Linkage
@@ -19,7 +19,6 @@ LEAST_OVERLAP = 0.05
 FEWEST_TO_JUDGE = 10
 
 _BUILD_REMEDY = "Give a panel on the build of the array's positions, or a marker map on the panel's with --markers."
-_PLINK_NUMBERS = {"X": "23", "Y": "24", "XY": "25"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +37,11 @@ def panel_chromosome(chromosome: Chromosome, ours: set[str], theirs: dict[str, C
     """The panel's chromosomes that may hold the markers of one of ours. Both collections go by `chromosome_key`."""
     name = chromosome_key(chromosome.name)
     role = "XY" if chromosome.linkage == Linkage.PSEUDOAUTOSOMAL else chromosome.linkage.name
-    names = [name, role] if role in _PLINK_NUMBERS else [name]
+    names = [name, role] if role in PLINK_NUMBERS else [name]
     if role in ("X", "XY"):
         names += ["X", "XY", "PAR1", "PAR2"]
     # PLINK's numbers stand for the sex chromosomes unless the cohort has chromosomes of those numbers.
-    names += [number for each in names if (number := _PLINK_NUMBERS.get(each)) and number not in ours]
+    names += [number for each in names if (number := PLINK_NUMBERS.get(each)) and number not in ours]
     return [theirs[each] for each in dict.fromkeys(names) if each in theirs]
 
 

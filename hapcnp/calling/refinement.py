@@ -7,30 +7,28 @@ from pathlib import Path
 
 import numpy as np
 
-from hapcnp_core.calling.chromosomes import Chromosome, name_chromosomes, plain_name
+from hapcnp.calling.intervals import place_intervals
 from hapcnp_core.calling.comparison import OUTCOMES, compare_calls
 from hapcnp_core.calls import Segments
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import Array, Intervals, Markers, Samples
-from hapcnp_core.ploidy import Linkage
+from hapcnp_core.model import Array, Markers, Samples
 from hapcnp_io import safe_text
 from hapcnp_io.hooks import IntervalReader, ReadContext
 from hapcnp_io.registry import find_reader
 from hapcnp_io.table_output import write_rows
 
-logger = logging.getLogger("hapcnp")
+log = logging.getLogger("hapcnp")
 
 _MOST_COPIES = 4
-_PLINK_NUMBERS = {"23": "X", "24": "Y", "25": "XY"}
 _COLUMNS = ("sample", "chrom", "outcome", "prior_start", "prior_end", "prior_cn", "start", "end", "cn")
 
 
 def read_prior_calls(
-    path: str | PathLike[str], markers: Markers, samples: Samples, warn: Callable[[str], None] = logger.warning
+    path: str | PathLike[str], markers: Markers, samples: Samples, warn: Callable[[str], None] = log.warning
 ) -> Segments:
     """The calls in a file, as rows of the sorted `markers`. They may overlap; copies are -1 where it gives none."""
     path = Path(path)
-    calls = find_reader(IntervalReader, path).read([path], ReadContext(markers, samples, warn=warn, note=logger.info))
+    calls = find_reader(IntervalReader, path).read([path], ReadContext(markers, samples, warn=warn, note=log.info))
     sample = _match_samples(calls.name, samples)
     start, stop, on_autosome = place_intervals(calls, markers)
     unknown = sample < 0
@@ -129,28 +127,3 @@ def _match_samples(names: Array, samples: Samples) -> Array:
 
     matches = {name: match(name) for name in set(names)}
     return np.array([matches[name] for name in names], np.int64)
-
-
-def place_intervals(calls: Intervals, markers: Markers) -> tuple[Array, Array, Array]:
-    """The rows that each call covers, and whether its chromosome is surely an autosome."""
-    chromosomes = {plain_name(chromosome.name): chromosome for chromosome in name_chromosomes(markers.chrom)}
-    has_named_x = any(chromosome.linkage in (Linkage.X, Linkage.Z) for chromosome in chromosomes.values())
-    start, stop = np.zeros((2, len(calls)), np.int64)
-    on_autosome = np.zeros(len(calls), bool)
-    names, which = np.unique(calls.chrom.astype(str), return_inverse=True)
-    for i, name in enumerate(names):
-        if chromosome := _find_chromosome(plain_name(name), chromosomes):
-            own, position = which == i, markers.position[chromosome.start : chromosome.stop]
-            start[own] = chromosome.start + np.searchsorted(position, calls.first[own], "left")
-            stop[own] = chromosome.start + np.searchsorted(position, calls.last[own], "right")
-            number = plain_name(chromosome.name)
-            may_be_x = not has_named_x and not (number.isdecimal() and int(number) < 23)
-            on_autosome[own] = chromosome.linkage == Linkage.AUTOSOME and not may_be_x
-    return start, stop, on_autosome
-
-
-def _find_chromosome(name: str, chromosomes: dict[str, Chromosome]) -> Chromosome | None:
-    """PLINK's numbers stand for X, Y and XY only where the cohort has no chromosome 23 of its own."""
-    if name in chromosomes or "23" in chromosomes:
-        return chromosomes.get(name)
-    return chromosomes.get(_PLINK_NUMBERS.get(name, name))

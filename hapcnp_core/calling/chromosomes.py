@@ -10,6 +10,8 @@ from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import Array
 from hapcnp_core.ploidy import Linkage
 
+PLINK_NUMBERS = {"X": "23", "Y": "24", "XY": "25"}
+
 _MITOCHONDRIAL = {"M", "MT", "MITO", "MITOCHONDRIA", "MITOCHONDRION"}
 _PLASTID = {"PT", "PLTD", "PLASTID", "CHLOROPLAST"}
 _UNPLACED = re.compile(r"0*|-+|\.|NA|NULL|UNK(NOWN)?|UNMAPPED|UNPLACED|UN([_.\d].*)?|.*_RANDOM")
