@@ -1,64 +1,51 @@
-import csv
+"""The real cohorts, through `hapcnp.call`."""
 
 import numpy as np
-import pytest
+from cyvcf2 import VCF
 
-from hapcnp.calling.survey import survey_cohort
-from hapcnp_core.model import FEMALE, MALE
-from hapcnp_core.ploidy import Linkage
-from hapcnp_io.ingest import build_store
-from hapcnp_io.runner import open_runner
+import hapcnp
+from support.scans import column, table
 
 
-@pytest.fixture
-def surveyed(shared, tmp_path):
-    def run(name, samples=None):
-        folder = shared / "data/cohorts" / name
-        with open_runner(1) as runner:
-            inputs = [folder / "table.txt.gz"]
-            store = build_store(inputs, tmp_path / "cohort.vcz", runner, samples=samples and folder / samples)
-            return store, survey_cohort(store, runner)
-
-    return run
-
-
-def table(shared, path):
-    with (shared / "data/cohorts" / path).open() as lines:
-        return list(csv.DictReader(lines, delimiter="\t"))
-
-
-def test_estonia(surveyed):
-    store, result = surveyed("estonia124", samples="samples.tsv")
+def test_estonia(shared, tmp_path):
+    folder = shared / "data/cohorts/estonia124"
+    result = hapcnp.call(folder / "table.txt.gz", tmp_path, samples=folder / "samples.tsv", threads=1)
 
     def flagged(reason):
-        pairs = zip(store.samples.id, result.qc.reasons, strict=True)
-        return {int(name.removeprefix("SAMPLE_")) for name, reasons in pairs if reason in reasons}
+        return {int(name.removeprefix("SAMPLE_")) for name, reasons in result.flagged.items() if reason in reasons}
 
     assert flagged("lrr_sd") == {17, 40, 42, 48, 62, 74, 88, 117}
     assert flagged("sex_mismatch") == {4, 88}
     assert flagged("mixed") >= {47, 89, 98}
-    assert result.usable.sum() > 100
-    assert len(result.whole_chromosomes) == 0
-    # PAR1 ends at 2,709,520 on this build.
-    on_x = store.markers.chrom == "X"
-    found = store.markers.position[on_x & (result.linkage == Linkage.PSEUDOAUTOSOMAL)]
-    assert len(found) > 30
-    assert found.max() < 2_709_520
+    assert len(result.flagged) < 24
+    assert set(column(result, "aneuploidy")) == {"NA"}
+
+    calls, on_x = result.segments, result.markers.chrom == "X"
+    passed = np.array(column(result, "qc")) == "pass"
+    calls = calls.take(on_x[calls.start] & passed[calls.sample])
+    assert (calls.stop - calls.start).max() < on_x.sum() / 10
+    # PAR1 ends at 2,709,520 on this build, and its markers are filed under X.
+    male = column(result, "sex").index("M")
+    records = VCF(tmp_path / "markers.vcf.gz")("X:1-5000000")
+    diploid = [record.POS for record in records if record.format("CN")[male, 0] == 2]
+    assert len(diploid) > 30
+    assert max(diploid) < 2_709_520
 
 
-def test_hapmap(surveyed, shared):
-    store, result = surveyed("hapmap77")
-    ids = store.samples.id
-    sexes = {row["scan"]: {"M": MALE, "F": FEMALE}[row["sex"]] for row in table(shared, "hapmap77/samples.tsv")}
-    assert dict(zip(ids, result.sex.tolist(), strict=True)) == sexes
-    people = {row["scan"]: row["subject"] for row in table(shared, "hapmap77/samples.tsv")}
-    expected = [",".join(other for other in ids if other != scan and people[other] == people[scan]) for scan in ids]
-    assert result.qc.measures["duplicate_of"].tolist() == expected
-    assert np.count_nonzero(expected) == 68
-    assert len(result.whole_chromosomes) == 0
+def test_hapmap(shared, tmp_path):
+    folder = shared / "data/cohorts/hapmap77"
+    result = hapcnp.call(folder / "table.txt.gz", tmp_path, threads=1)
+    ids, known = result.samples.id, {row["scan"]: row for row in table(folder / "samples.tsv")}
+    assert column(result, "sex") == [known[scan]["sex"] for scan in ids]
+    others = [
+        [other for other in ids if other != scan and known[other]["subject"] == known[scan]["subject"]] for scan in ids
+    ]
+    assert sum(map(len, others)) == 68
+    assert column(result, "duplicate_of") == [",".join(scans) or "NA" for scans in others]
+    assert set(column(result, "aneuploidy")) == {"NA"}
 
 
-def test_an_export_of_seven_cnps_flags_nobody(surveyed):
-    _, result = surveyed("cnp6038")
-    assert not any(result.qc.reasons)
-    assert len(set(result.person)) == 6038
+def test_an_export_of_seven_cnps_flags_nobody(shared, tmp_path):
+    result = hapcnp.call(shared / "data/cohorts/cnp6038/table.txt.gz", tmp_path, method="hmm", threads=1)
+    assert not result.flagged
+    assert set(column(result, "duplicate_of")) == {"NA"}

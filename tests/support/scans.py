@@ -1,10 +1,13 @@
 """Simulated scans that a test can spoil or give whole-chromosome changes."""
 
+import csv
 from dataclasses import replace
 
 import numpy as np
 
+import hapcnp
 from hapcnp.calling.survey import survey_cohort
+from hapcnp.simulation import write_full_table
 from hapcnp_core.calls import Segments
 from hapcnp_core.simulation import signal, simulate_cohort
 from support.fakes import FakeCohort, FakeRunner
@@ -20,6 +23,25 @@ def survey(cohort, *, recorded=False, threads=1, **options):
     if not recorded:
         block = replace(block, samples=replace(block.samples, sex=np.zeros_like(block.samples.sex)))
     return survey_cohort(FakeCohort(block), FakeRunner(threads), **options)
+
+
+def call(cohort, folder, **options):
+    write_full_table(cohort.block(), folder / "export.txt")
+    return hapcnp.call(folder / "export.txt", folder / "out", threads=1, **options)
+
+
+def table(path):
+    with path.open() as lines:
+        return list(csv.DictReader(lines, delimiter="\t"))
+
+
+def column(result, name):
+    return [row[name] for row in table(result.folder / "samples.tsv")]
+
+
+def long_calls(result, markers=40):
+    calls = result.segments.take(result.segments.stop - result.segments.start >= markers)
+    return sorted(zip(calls.sample.tolist(), result.markers.chrom[calls.start], calls.copies.tolist(), strict=True))
 
 
 def rows_of(cohort, chrom):
