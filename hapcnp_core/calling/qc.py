@@ -23,7 +23,7 @@ class Limit:
 
 LIMITS = {
     "lrr_sd": Limit(0.23, 1.8, 0.4),
-    "wave": Limit(0.15, 3, 0.25),
+    "wave": Limit(0.2, 3, 0.25),
     "outlier_rate": Limit(0.01, 5, 0.05),
     "baf_sd": Limit(0.08, 1.8, 0.13),
     "baf_drift": Limit(0.01, 5, 0.05),
