@@ -60,8 +60,10 @@ def calls(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tags(calls):
-    run_cli("tag", calls, "--targets", "cnp", "--min-r2", 0.7, "--max-dist", 10_000, "-o", calls.parent / "tags")
-    return calls.parent / "tags"
+    folder = calls.parent / "tags"
+    run = run_cli("tag", calls, "--targets", "cnp", "--min-r2", 0.7, "--max-dist", 10_000, "-o", folder)
+    assert "cover 3 of 6 targets" in run.stdout and "1 by nothing: under 5 copies" in run.stdout
+    return folder
 
 
 def test_each_cnp_gets_its_best_rule_from_snps_outside_it_or_a_reason(tags):

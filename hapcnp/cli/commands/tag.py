@@ -1,5 +1,6 @@
 """hapcnp tag"""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,6 +85,6 @@ def command(
     typer.echo(f"{len(result.tags):,} tags{fewest} cover {sum(result.covered):,} of {result.targets:,} targets:")
     for size, count in enumerate(result.covered):
         typer.echo(f"{count:>10,} " + (f"by a rule of {size}" if size else "as tags themselves"))
-    if result.untagged:
-        typer.echo(f"{len(result.untagged):>10,} by nothing; untagged.tsv says why")
-    typer.echo(f"Wrote tags.txt, rules.tsv and coverage.svg in {result.folder}")
+    for reason, count in Counter(result.untagged.values()).most_common():
+        typer.echo(f"{count:>10,} by nothing: {reason}")
+    typer.echo(f"Wrote tags.txt, rules.tsv, untagged.tsv and coverage.svg in {result.folder}")
