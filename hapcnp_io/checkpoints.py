@@ -1,6 +1,7 @@
 """Keeps finished partitions on disk, and notices when they no longer fit the inputs."""
 
 import hashlib
+import io
 import json
 import logging
 import os
@@ -93,6 +94,15 @@ def keyed_folder(folder: Path, key: str) -> bool:
     return False
 
 
+def _digest_of(item: object) -> str:
+    content = io.BytesIO()
+    pickler = pickle.Pickler(content, 4)
+    # Otherwise a pickle notes which of its parts are one object, which differs once they come from saved results.
+    pickler.fast = True
+    pickler.dump(item)
+    return digest(content.getvalue())
+
+
 def _run_once(function: Callable[[Item], Result], task: tuple[Item, Path]) -> Result:
     item, path = task
     if path.is_file():
@@ -124,7 +134,7 @@ class ResumableRunner:
         stage = self._folder / digest(f"{label} {self._labels.count(label)} {self.memory} {len(items)}".encode())
         self._labels.append(label)
         stage.mkdir(parents=True, exist_ok=True)
-        tasks = [(item, stage / f"{number}-{digest(pickle.dumps(item))}") for number, item in enumerate(items)]
+        tasks = [(item, stage / f"{number}-{_digest_of(item)}") for number, item in enumerate(items)]
         if finished := sum(path.is_file() for _, path in tasks):
             log.info("%s: resuming with %d of %d parts finished", label, finished, len(tasks))
         return self._runner.map(partial(_run_once, function), tasks, label)

@@ -2,10 +2,11 @@
 
 import logging
 import pickle
+import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +20,7 @@ log = logging.getLogger("hapcnp")
 
 CONNECT_SECONDS = 10
 _RESUME = "Finished partitions are kept, so the same command resumes."
+_TURNS: dict[int, threading.Semaphore] = {}
 
 
 @cache
@@ -43,9 +45,11 @@ class _Stage:
         self.function = pickle.loads(pickled)
 
 
-def _run(stage: _Stage, pickled_item: bytes) -> Any:
+def _run(stage: _Stage, pickled_item: bytes, at_once: int | None) -> Any:
     _prepare_worker(stage.client_version)
-    return stage.function(pickle.loads(pickled_item))
+    # Dask's own way to do this, worker resources, would have to be set when the workers are started.
+    with _TURNS.setdefault(at_once, threading.Semaphore(at_once)) if at_once else nullcontext():
+        return stage.function(pickle.loads(pickled_item))
 
 
 class ClusterRunner(BaseRunner):
@@ -53,7 +57,7 @@ class ClusterRunner(BaseRunner):
         self.client = client
         self._counted_at = self._slots = 0.0
         threads = max(client.nthreads().values(), default=1)
-        super().__init__(memory // threads if memory else DEFAULT_TASK_MEMORY)
+        super().__init__(threads, memory // threads if memory else DEFAULT_TASK_MEMORY, memory)
 
     def _waiting(self) -> int:
         """Twice the cluster's threads, counted again now and then since a batch system adds and ends workers."""
@@ -74,7 +78,7 @@ class ClusterRunner(BaseRunner):
             stage = self.client.submit(_Stage, cloudpickle.dumps(function), version("hapcnp"), pure=False)
 
         def submit(item: Item) -> Any:
-            return self.client.submit(_run, stage, cloudpickle.dumps(item), pure=False)
+            return self.client.submit(_run, stage, cloudpickle.dumps(item), self._budget and self.threads, pure=False)
 
         try:
             yield from in_order(submit, items, self._waiting)

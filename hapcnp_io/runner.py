@@ -1,5 +1,6 @@
 """Runs the partitions of a stage on threads or on a Dask cluster."""
 
+import logging
 import os
 import re
 from abc import ABC, abstractmethod
@@ -7,14 +8,17 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from copy import copy
 from itertools import islice
 from math import ceil
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io import progress
-from hapcnp_io.datasets import Item, Result, Runner
+from hapcnp_io.datasets import Item, Result
+
+log = logging.getLogger("hapcnp")
 
 DEFAULT_TASK_MEMORY = 256 << 20
 LEAST_MEMORY = 16 << 20
@@ -73,10 +77,24 @@ def in_order(
 
 
 class BaseRunner(ABC):
-    """A `Runner` that shows its progress."""
+    """A `Runner` that shows its progress. `budget` is the bytes that the `threads` of one process share."""
 
-    def __init__(self, memory: int) -> None:
+    def __init__(self, threads: int, memory: int, budget: int | None) -> None:
+        self.threads = threads
         self.memory = memory
+        self._budget = budget
+
+    def for_tasks_of(self, size: int) -> Self:
+        """A runner for tasks that cannot be cut to fit `memory`. It runs only as many at once as fit the budget."""
+        limited = copy(self)
+        if self._budget is not None:
+            limited.threads = min(max(self._budget // size, 1), self.threads)
+            needed = f"A partition of this cohort needs about {size >> 20:,} MB"
+            if size > self._budget:
+                log.warning("%s, which is more than the %s MB allowed", needed, f"{self._budget >> 20:,}")
+            elif limited.threads < self.threads:
+                log.info("%s, so memory allows %d at a time", needed, limited.threads)
+        return limited
 
     @abstractmethod
     def results(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, None]: ...
@@ -91,9 +109,8 @@ class BaseRunner(ABC):
 class ThreadRunner(BaseRunner):
     """Threads suffice on one machine, because kernels, codecs and file reads release the GIL."""
 
-    def __init__(self, threads: int = 1, memory: int = DEFAULT_TASK_MEMORY) -> None:
-        super().__init__(memory)
-        self.threads = threads
+    def __init__(self, threads: int = 1, memory: int = DEFAULT_TASK_MEMORY, budget: int | None = None) -> None:
+        super().__init__(threads, memory, budget)
 
     def results(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, None]:
         if self.threads == 1 or len(items) <= 1:
@@ -107,7 +124,7 @@ class ThreadRunner(BaseRunner):
 @contextmanager
 def open_runner(
     threads: int | None = None, scheduler: str | None = None, memory: int | str | None = None
-) -> Iterator[Runner]:
+) -> Iterator[BaseRunner]:
     """A runner for the options --threads, --scheduler and --memory.
 
     `memory` is shared among the threads of this machine, or among those of each worker.
@@ -127,5 +144,7 @@ def open_runner(
                 yield runner
             return
         threads = threads or usable_cores()
-        task_memory = budget // threads if budget else min(DEFAULT_TASK_MEMORY, _installed_memory() // 2 // threads)
-        yield ThreadRunner(threads, task_memory)
+        shared = budget or _installed_memory() // 2
+        yield ThreadRunner(
+            threads, budget // threads if budget else min(DEFAULT_TASK_MEMORY, shared // threads), shared
+        )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import hapcnp
+from hapcnp.calling.memory import tile_bytes
 from hapcnp.calling.passes import call_cohort
 from hapcnp.calling.record import Stages, write_record
 from hapcnp.calling.request import Request
@@ -90,6 +91,7 @@ def call(
             store = build_store(
                 inputs, workspace.lasting / STORE, runner, format=format, needs_signal=True, **side_files
             )
+        runner = runner.for_tasks_of(tile_bytes(*store.shape))
         if gene_table:
             gene_table.check_chromosomes(set(store.markers.chrom))
         run = {

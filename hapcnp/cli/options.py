@@ -72,7 +72,8 @@ Memory = Annotated[
     Option(
         "--memory",
         metavar="SIZE",
-        help="Working memory for all threads together, such as 4G. Default: 256M a thread.",
+        help="Working memory for all threads together, or for each Dask worker, such as 4G. "
+        "Default: 256M a thread, or what one partition needs.",
         rich_help_panel=RUNNING_PANEL,
     ),
 ]

@@ -1,29 +1,36 @@
 """Convert, call and tag give the same bytes on one thread, on a real cluster, and after being killed."""
 
+import errno
 import logging
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from functools import cache
 from pathlib import Path
 
 import pytest
 
 import hapcnp
+from hapcnp.calling import passes, pipeline
 from hapcnp.simulation import write_phased_vcf
 from hapcnp_core.simulation import simulate_cohort
 from hapcnp_formats.vcf import reading
+from hapcnp_io import bgzf
 from hapcnp_io import cluster as cluster_runner
+from hapcnp_io.runner import open_runner
 from support.cli import run_cli
 from support.stores import contents, write_vcf
 
 distributed = pytest.importorskip("distributed")
 
 COMMANDS = ["convert", "call", "tag"]
-# These tell of the run itself: its times and options.
-NOT_RECORDS = ("run.json", "report.html", "tagging.json")
+# These tell of the run itself: its times, its options and the paths of its inputs.
+NOT_RECORDS = ("run.json", "report.html", "tagging.json", "cohort.vcz/.zattrs")
 
 KILLED_RUN = """
 import os, signal, sys
@@ -32,16 +39,15 @@ from hapcnp_formats.vcf import reading
 from hapcnp_io import checkpoints
 
 reading.PIECE_BYTES = 1
-where, run_once, saved = sys.argv.pop(), checkpoints._run_once, []
+stage, resumable_map = sys.argv.pop(), checkpoints.ResumableRunner.map
 
-def run_and_die(function, task):
-    result = run_once(function, task)
-    saved.extend([task] * (where in str(task[1])))
-    if len(saved) == 2:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return result
+def map_and_die(self, function, items, label):
+    for result in resumable_map(self, function, items, label):
+        if label == stage:
+            os.kill(os.getpid(), signal.SIGKILL)
+        yield result
 
-checkpoints._run_once = run_and_die
+checkpoints.ResumableRunner.map = map_and_die
 main()
 """
 
@@ -84,17 +90,20 @@ def one_thread(arguments, tmp_path_factory):
     return of
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
+def local_cluster(folder, **workers):
+    return distributed.LocalCluster(
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=tmp_path_factory.mktemp("dask"),
+        local_directory=folder,
         silence_logs=logging.CRITICAL,
-    ) as running:
+        **workers,
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with local_cluster(tmp_path_factory.mktemp("dask"), n_workers=2, threads_per_worker=1) as running:
         yield running
 
 
@@ -137,14 +146,91 @@ def test_a_worker_killed_midway_changes_nothing(command, arguments, one_thread, 
     assert records(tmp_path / "out") == one_thread(command)
 
 
-@pytest.mark.parametrize(
-    "command, where", [("convert", ".vcz.work"), ("call", "scratch/"), ("tag", "scratch/.results")]
-)
-def test_a_rerun_after_kill_9_resumes_and_changes_nothing(command, where, arguments, one_thread, tmp_path):
-    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, *arguments(command, tmp_path), "--threads", "1", where])
+@pytest.mark.parametrize("command, stage", [("convert", "Reading"), ("call", "Calling"), ("tag", "Finding rules")])
+def test_a_rerun_after_kill_9_resumes_and_changes_nothing(command, stage, arguments, one_thread, tmp_path):
+    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, *arguments(command, tmp_path), "--threads", "1", stage])
     assert killed.returncode == -signal.SIGKILL and records(tmp_path) == {}
-    assert "resuming with" in run_cli(*arguments(command, tmp_path)).stderr
+    assert f"{stage}: resuming with 1 of" in run_cli(*arguments(command, tmp_path), "--threads", 2).stderr
     assert records(tmp_path) == one_thread(command) and not list(tmp_path.glob(".*.work"))
+
+
+def call_until_the_disk_fills(arguments, monkeypatch):
+    """Every tile is called by then."""
+
+    def no_space(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(bgzf, "compress", no_space)
+        assert "the disk is full" in run_cli(*arguments, status=1).stderr
+
+
+def test_a_full_disk_keeps_the_earlier_calls_and_the_finished_tiles(arguments, one_thread, tmp_path, monkeypatch):
+    run_cli(*arguments("call", tmp_path), "--method", "hmm")
+    earlier = records(tmp_path)
+    call_until_the_disk_fills(arguments("call", tmp_path), monkeypatch)
+    assert records(tmp_path) == earlier != one_thread("call")
+    assert "Calling: resuming with 3 of 3" in run_cli(*arguments("call", tmp_path)).stderr
+    assert records(tmp_path) == one_thread("call")
+
+
+@pytest.mark.parametrize("change", ["input", "option"])
+def test_tiles_of_another_input_or_option_are_not_reused(change, arguments, one_thread, tmp_path, monkeypatch):
+    wanted, export = arguments("call", None)[1], tmp_path / "signal.vcf.gz"
+    command = ["call", export, "-o", tmp_path / "out"]
+    if change == "input":
+        write_vcf(simulate_cohort(60, 900, seed=3, chromosomes=3).block(), export)
+        call_until_the_disk_fills(command, monkeypatch)
+        shutil.copy(wanted, export)
+    else:
+        shutil.copy(wanted, export)
+        call_until_the_disk_fills([*command, "--method", "hmm"], monkeypatch)
+    assert "its work is discarded" in run_cli(*command).stderr
+    assert records(tmp_path / "out") == one_thread("call")
+
+
+def test_a_second_call_into_the_folder_is_refused_and_spoils_nothing(arguments, one_thread, tmp_path, monkeypatch):
+    run_tile, refusals = passes.run_tile, []
+
+    def with_a_second_run(*task):
+        with pytest.raises(hapcnp.HapcnpError) as refusal:
+            hapcnp.call(arguments("call", tmp_path)[1], tmp_path, method="hmm")
+        refusals.append(str(refusal.value))
+        return run_tile(*task)
+
+    monkeypatch.setattr(passes, "run_tile", with_a_second_run)
+    hapcnp.call(arguments("call", tmp_path)[1], tmp_path, threads=1)
+    assert "another hapcnp run" in refusals[0] and records(tmp_path) == one_thread("call")
+
+
+@pytest.mark.parametrize("budget, at_once", [("16M", 1), ("130M", 2), ("1G", 3)])
+def test_memory_limits_the_tiles_that_are_called_at_once(budget, at_once, arguments, tmp_path, monkeypatch):
+    run_tile, threads, together = passes.run_tile, [], threading.Barrier(at_once, timeout=60)
+
+    def counted(*task):
+        threads.append(threading.get_ident())
+        if len(threads) <= at_once:
+            together.wait()
+        return run_tile(*task)
+
+    monkeypatch.setattr(passes, "run_tile", counted)
+    monkeypatch.setattr(pipeline, "tile_bytes", lambda *shape: 64 << 20)
+    log = run_cli(*arguments("call", tmp_path), "--threads", 3, "--memory", budget).stderr
+    assert len(set(threads)) == at_once and ("more than the 16 MB allowed" in log) == (at_once == 1)
+
+
+def test_memory_limits_the_tasks_that_a_worker_runs_at_once(tmp_path):
+    def alone(number):
+        (tmp_path / "busy").touch(exist_ok=False)
+        time.sleep(0.05)
+        (tmp_path / "busy").unlink()
+        return number
+
+    with (
+        local_cluster(tmp_path, n_workers=1, threads_per_worker=3, processes=False, protocol="tcp") as running,
+        open_runner(scheduler=running.scheduler_address, memory="100M") as runner,
+    ):
+        assert list(runner.for_tasks_of(64 << 20).map(alone, range(6), "Waiting")) == list(range(6))
 
 
 def test_bad_input_on_a_worker_is_the_same_error(arguments, cluster, tmp_path):

@@ -145,6 +145,13 @@ def test_different_arrays_are_stored_over_the_union_each_as_a_batch(store_of):
     assert "5 of 5 samples lack up to 150 markers" in store.warnings[0]
 
 
+def test_a_sample_that_lacks_a_few_markers_is_named_and_stays_on_its_array(store_of):
+    block = random_block(300, 3)
+    store = store_of([part(block, columns=[0, 1]), part(block, slice(4, 300), [2])])
+    assert "1 of 3 samples lack up to 4 markers that others have ('S2')" in store.warnings[0]
+    assert set(store.samples.batch) == {""}
+
+
 def test_files_that_differ_on_allele_b_are_turned_one_way(store_of):
     block = random_block(10, 2)
     other = with_markers(part(block, columns=[1]), allele_a=["G"] * 10, allele_b=["A"] * 10, ref=[REF_IS_B] * 10)
