@@ -1,5 +1,7 @@
 """The `hapcnp` command. Nothing here or in a command's module imports numpy, so that help is quick."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -63,8 +65,15 @@ def _keep_freed_memory() -> None:
         mallopt(trim_threshold, 128 << 20)
 
 
+def _collect_less_garbage() -> None:
+    """Nearly every object here is part of a library. Searching them for cycles took a fifth of a small run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     _keep_freed_memory()
+    _collect_less_garbage()
     # OpenBLAS starts a spinning thread a core as it loads, before any limit can be set through its API.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     asked_for = [name for name in command_names() if name in sys.argv[1:2]]
