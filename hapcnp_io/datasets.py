@@ -95,7 +95,7 @@ class Calls(Protocol):
 
     @property
     def partitions(self) -> Sequence[slice]:
-        """Runs of markers that cover `markers` in order and are cheapest to read whole."""
+        """Runs of markers that cover `markers` in order. Any part of one costs as much to read as all of it."""
 
     def genotypes(self, rows: slice) -> CnpBlock: ...
 

@@ -29,5 +29,11 @@ def spans(calls: Calls, runs: Segments | HomozygousRuns) -> Spans:
         chrom=np.array([contigs[chrom] for chrom in markers.chrom[runs.start]], object),
         first=markers.position[runs.start],
         last=markers.position[runs.stop - 1],
-        markers=runs.stop - runs.start,
+        markers=typed_markers(calls, runs.start, runs.stop),
     )
+
+
+def typed_markers(calls: Calls, start: Array, stop: Array) -> Array:
+    """How many of the array's own markers lie in each run. Those imputed from a panel are no evidence."""
+    typed = np.flatnonzero(calls.cohort_rows >= 0)
+    return np.searchsorted(typed, stop) - np.searchsorted(typed, start)

@@ -45,8 +45,7 @@ def write(calls: Calls, folder: Path, runner: Runner) -> None:
     from hapcnp_io.vcf_output import ALLELE_B_HEADER, define, write_vcf
 
     contigs = safe_text.contig_names(calls.markers.chrom)
-    tasks = slicing.cut(calls.partitions, len(calls.samples), slicing.TASK_CELLS)
-    parts = runner.map(partial(_records, calls, contigs), tasks, "Writing markers.vcf.gz")
+    parts = runner.map(partial(_records, calls, contigs), calls.partitions, "Writing markers.vcf.gz")
     definitions = [ALLELE_B_HEADER, *(define("FORMAT", *field) for field in _FIELDS)]
     write_vcf(folder / "markers.vcf.gz", definitions, contigs, calls.samples.id, parts)
 

@@ -7,16 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hapcnp_core.model import Array
+from hapcnp_core.model import Array, Markers
 from hapcnp_io import safe_text, slicing
 from hapcnp_io.datasets import Calls, Runner
 from hapcnp_io.hooks import CallWriter, hookimpl
 from hapcnp_io.plink_output import bare, pedigree, write_fam
 from hapcnp_io.spans import spans
 from hapcnp_io.table_output import write_rows, write_table
-
-# A cell becomes a whole line of text here, so a task takes fewer of them than elsewhere.
-_GVAR_TASK_CELLS = slicing.TASK_CELLS // 16
 
 
 @hookimpl
@@ -58,7 +55,7 @@ def write_gvar(calls: Calls, folder: Path, runner: Runner) -> None:
     np.add.at(edges, calls.segments.stop, -1)
     wanted = (np.cumsum(edges)[:-1] > 0) & ~calls.markers.intensity_only
     people = [f"{family} {name}" for family, name, *_ in pedigree(calls.samples)]
-    tasks = [rows for rows in slicing.cut(calls.partitions, len(people), _GVAR_TASK_CELLS) if wanted[rows].any()]
+    tasks = [rows for rows in calls.partitions if wanted[rows].any()]
     with (folder / "alleles.gvar").open("wb") as file:
         file.writelines(runner.map(partial(_gvar_lines, calls, people, wanted), tasks, "Writing alleles.gvar"))
     markers, contigs = calls.markers.take(wanted), safe_text.contig_names(calls.markers.chrom)
@@ -68,10 +65,14 @@ def write_gvar(calls: Calls, folder: Path, runner: Runner) -> None:
 
 
 def _gvar_lines(calls: Calls, people: list[str], wanted: Array, rows: slice) -> bytes:
+    chosen, called, markers = np.flatnonzero(wanted[rows]), calls.genotypes(rows), calls.markers.take(rows)
+    batches = (chosen[batch] for batch in slicing.batches(len(chosen), len(people)))
+    return b"".join(_spell(markers.take(each), people, called.copies[each], called.b_copies[each]) for each in batches)
+
+
+def _spell(markers: Markers, people: list[str], copies: Array, b_copies: Array) -> bytes:
     import polars as pl
 
-    chosen, called = wanted[rows], calls.genotypes(rows)
-    markers, copies, b_copies = calls.markers.take(rows).take(chosen), called.copies[chosen], called.b_copies[chosen]
     # A cell whose alleles are unknown gets no line, which PLINK reads as missing.
     marker, sample = np.nonzero(((b_copies >= 0) | (copies == 0)).all(axis=2))
     total, of_b = copies.sum(axis=2)[marker, sample], b_copies.clip(0).sum(axis=2)[marker, sample]

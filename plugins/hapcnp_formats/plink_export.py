@@ -1,7 +1,7 @@
 """Genotypes as PLINK 1 (.bed, .bim, .fam) or PLINK 2 (.pgen, .pvar, .psam). Neither can hold LRR or BAF."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,7 +32,7 @@ _NO_COPIES_LRR = -1.5
 class _Genotypes:
     markers: Markers
     samples: Samples
-    runs: Iterable[slice]
+    runs: Sequence[slice]
     read: Callable[[slice], tuple[Array, Array | None]]
     """`genotypes` and `phased` of some markers, as in a Block."""
 
@@ -54,8 +54,8 @@ def _convert(write: Callable[[_Genotypes, str, Runner], None], cohort: Cohort, p
             "`hapcnp call --write plink` gives better ones"
         )
     prefix = path.with_suffix("") if path.suffix.lower() in (".bed", ".pgen") else path
-    everything = [slice(0, len(cohort.markers))]
-    write(_Genotypes(cohort.markers, cohort.samples, everything, partial(_stored, cohort)), str(prefix), runner)
+    runs = slicing.cut([slice(0, len(cohort.markers))], len(cohort.samples), slicing.TASK_CELLS)
+    write(_Genotypes(cohort.markers, cohort.samples, runs, partial(_stored, cohort)), str(prefix), runner)
 
 
 def _export(write: Callable[[_Genotypes, str, Runner], None], calls: Calls, folder: Path, runner: Runner) -> None:
@@ -95,8 +95,7 @@ def _alt_alleles(source: _Genotypes, rows: slice) -> tuple[Array, Array | None]:
 
 
 def _map(function: Callable[[_Genotypes, slice], Any], source: _Genotypes, runner: Runner) -> Iterator[Any]:
-    tasks = slicing.cut(source.runs, len(source.samples), slicing.TASK_CELLS)
-    return runner.map(partial(function, source), tasks, "Writing PLINK genotypes")
+    return runner.map(partial(function, source), source.runs, "Writing PLINK genotypes")
 
 
 def _variants(markers: Markers) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from hapcnp_core.model import FEMALE, MALE, Array
 from hapcnp_io import safe_text, slicing
 from hapcnp_io.datasets import Calls, Runner
 from hapcnp_io.hooks import CallWriter, hookimpl
+from hapcnp_io.spans import typed_markers
 from hapcnp_io.table_output import number, write_table
 
 if TYPE_CHECKING:
@@ -75,9 +76,10 @@ def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Record
     chroms, ends = markers.chrom[starts], markers.position[stops - 1]
     # POS is the base before the event, unless the chromosome has none.
     positions = np.maximum(markers.position[starts] - 1, 1)
+    places = chroms, positions.tolist(), ends.tolist(), typed_markers(calls, starts, stops).tolist()
     heads = [
-        _head(region, contigs[chrom], position, end, genes.get(region.id, ()))
-        for region, chrom, position, end in zip(regions, chroms, positions.tolist(), ends.tolist(), strict=True)
+        _head(region, contigs[chrom], position, end, typed, genes.get(region.id, ()))
+        for region, chrom, position, end, typed in zip(regions, *places, strict=True)
     ]
     genotypes = iter(calls.region_genotypes(rows))
     packed = []
@@ -87,14 +89,14 @@ def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Record
     return packed
 
 
-def _head(region: Region, contig: str, position: int, end: int, genes: Sequence[str]) -> str:
+def _head(region: Region, contig: str, position: int, end: int, markers: int, genes: Sequence[str]) -> str:
     kind = "DUP" if region.is_gain else "DEL"
     values = {
         "END": end,
         "SVTYPE": kind,
         "SVLEN": end - position if region.is_gain else position - end,
         "AF": number(region.frequency, "."),
-        "MARKERS": region.stop - region.start,
+        "MARKERS": markers,
         "CARRIERS": region.carriers,
         "R2": number(region.info_score, ""),
         "HWE": number(region.hwe_p, ""),

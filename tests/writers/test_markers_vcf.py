@@ -96,15 +96,14 @@ def test_threads_change_no_byte(tmp_path):
     assert one.with_suffix(".gz.csi").read_bytes() == three.with_suffix(".gz.csi").read_bytes()
 
 
-def test_wide_rows_are_read_a_few_at_a_time(tmp_path, monkeypatch):
+def test_each_partition_is_genotyped_once_and_spelt_in_batches(tmp_path, monkeypatch):
     calls = any_state(3)
     wanted = records(written(calls, tmp_path / "whole"))
     asked, read = [], calls.genotypes
-    calls.genotypes = lambda rows: asked.append(rows.stop - rows.start) or read(rows)
-    monkeypatch.setattr(slicing, "TASK_CELLS", 300)
+    calls.genotypes = lambda rows: asked.append(rows) or read(rows)
     monkeypatch.setattr(slicing, "BATCH_CELLS", 10)
     assert records(written(calls, tmp_path / "cut")) == wanted
-    assert max(asked) * len(calls.samples) <= 300
+    assert sorted(asked, key=lambda rows: rows.start) == calls.partitions
 
 
 def test_bcftools_converts_queries_and_merges_without_a_warning(tmp_path, judge):

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from hapcnp_core.jit import helper, kernel
 from hapcnp_core.model import Array
 
-# Its declared type has the typing context as an argument of the call, which it is not.
+# Their declared types have the typing context as an argument of the call, which it is not.
 intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
 
 PADDING = 64
 _SCANNED = 32
