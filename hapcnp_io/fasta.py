@@ -23,7 +23,7 @@ _AMBIGUITY_CODE = re.compile(r"[^ACGT]")
 _SAME_SEQUENCE = {"M": "MT", "XY": "X", "PAR1": "X", "PAR2": "X"}
 
 # Why a marker's alleles were not placed.
-_NO_BASES = "have no bases in the marker map"
+_NO_BASES = "have no bases in the marker map (a manifest or an annotation gives them; a SNP_Map or a PFB does not)"
 _MISMATCH = "match the genome with neither allele"
 _AMBIGUOUS = "are indels that fit the genome either way"
 _OFF_THE_END = "lie beyond the end of their chromosome"
