@@ -23,7 +23,8 @@ def write_report(calls: Calls, path: Path) -> None:
     is_gain = summary.segment_gains(calls)
     call_counts = np.bincount(calls.segments.sample, minlength=len(calls.samples))
     passes = np.array([not reasons for reasons in calls.qc.reasons])
-    ranked = regions.rank_regions(calls.regions)
+    sizes = regions.marker_counts(calls)
+    ranked = regions.rank_regions(calls.regions, sizes)
     page = _template().render(
         found=summary.find_totals(calls, is_gain),
         attention=summary.find_attention(calls, passes),
@@ -32,8 +33,8 @@ def write_report(calls: Calls, path: Path) -> None:
         quality_charts=charts.quality_charts(calls, call_counts, passes),
         most_named=charts.MOST_NAMED,
         genome=charts.genome_chart(calls, is_gain, passes),
-        rows=regions.table_rows(calls, ranked),
-        cards=regions.leading_cards(calls, ranked, passes),
+        rows=regions.table_rows(calls, ranked, sizes),
+        cards=regions.leading_cards(calls, ranked, sizes, passes),
         has_genes=calls.genes is not None,
         filters=REGION_FILTERS,
         run=summary.describe_run(calls),

@@ -15,6 +15,7 @@ from hapcnp_core.calls import Haplotypes, Region
 from hapcnp_core.model import Array, Markers
 from hapcnp_core.ploidy import expected_copies
 from hapcnp_io.datasets import Calls
+from hapcnp_io.spans import typed_markers
 
 MOST_ROWS = 4000
 MOST_GENES = 6
@@ -50,7 +51,7 @@ class Card:
     """Sample, copies, quality and inheritance."""
 
 
-def table_rows(calls: Calls, ranked: list[int]) -> list[Markup]:
+def table_rows(calls: Calls, ranked: list[int], sizes: list[int]) -> list[Markup]:
     """The rows are formatted here because the template takes several times as long over thousands of cells."""
     regions, markers, leading = calls.regions, calls.markers, ranked[:CARDS]
     quality = _mean_qualities(calls)
@@ -66,7 +67,7 @@ def table_rows(calls: Calls, ranked: list[int]) -> list[Markup]:
             Markup(
                 f'<tr data-kind="{kind}" data-shared="{region.shared:d}" data-passes="{not region.filters:d}">'
                 f'<td data-value="{index}">{name} {escape(shorten(region.name, 30))}</td><td class="{kind}">{kind}</td>'
-                f"<td>{bases:,}</td><td>{region.stop - region.start:,}</td><td>{region.carriers:,}</td>"
+                f"<td>{bases:,}</td><td>{sizes[index]:,}</td><td>{region.carriers:,}</td>"
                 f"<td>{_number(100 * region.frequency, '.2f')}</td>"
                 f"<td>{_number(quality.get(region.id, math.nan), '.0f')}</td>"
                 f"<td>{_number(region.info_score, '.2f')}</td><td>{_number(region.hwe_p, '.2g')}</td>"
@@ -97,23 +98,30 @@ def flanking_tag(region: Region, markers: Markers) -> tuple[list[str], float]:
     return ([markers.name[haplotypes.markers[best]]], float(r2[best])) if r2[best] >= LEAST_TAG_R2 else ([], 0.0)
 
 
-def leading_cards(calls: Calls, ranked: list[int], passes: Array) -> list[Card]:
-    return [_card(calls, index, passes) for index in ranked[:CARDS]]
+def leading_cards(calls: Calls, ranked: list[int], sizes: list[int], passes: Array) -> list[Card]:
+    return [_card(calls, index, sizes[index], passes) for index in ranked[:CARDS]]
 
 
-def rank_regions(regions: Sequence[Region]) -> list[int]:
+def marker_counts(calls: Calls) -> list[int]:
+    starts, stops = np.array([(region.start, region.stop) for region in calls.regions], np.int64).reshape(-1, 2).T
+    return typed_markers(calls, starts, stops).tolist()
+
+
+def rank_regions(regions: Sequence[Region], sizes: list[int]) -> list[int]:
     """The most polymorphic first, except that the longest follow the first few. Filtered regions come last."""
-    keys = [clusters.interest(bool(each.filters), each.frequency, each.stop - each.start) for each in regions]
-    order = sorted(range(len(regions)), key=keys.__getitem__)
+    keys = [
+        clusters.interest(bool(each.filters), each.frequency, size) for each, size in zip(regions, sizes, strict=True)
+    ]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
     commonest, rest = order[:COMMONEST_CARDS], order[COMMONEST_CARDS:]
     longest = sorted(rest, key=lambda index: (keys[index][0], keys[index][-1]))[:LONGEST_CARDS]
     return commonest + longest + [index for index in rest if index not in longest]
 
 
-def _card(calls: Calls, index: int, passes: Array) -> Card:
+def _card(calls: Calls, index: int, size: int, passes: Array) -> Card:
     region, markers = calls.regions[index], calls.markers
     first, last = markers.position[region.start], markers.position[region.stop - 1]
-    facts = [count_label(region.stop - region.start, "marker"), count_label(region.carriers, "carrier")]
+    facts = [count_label(size, "marker"), count_label(region.carriers, "carrier")]
     if not math.isnan(region.frequency):
         facts.append(f"{region.frequency:.1%} of chromosomes")
     found = calls.segments.take(np.flatnonzero(calls.segments.region == region.id)[:MOST_CARRIERS])

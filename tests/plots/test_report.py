@@ -124,6 +124,12 @@ def test_one_marker_and_filtered_regions_do_not_lead(tmp_path):
     assert re.findall('data-tag-of="([^"]*)"', page_of(calls, tmp_path))[-2:] == [lone.id, filtered.id]
 
 
+def test_imputed_markers_are_not_counted(tmp_path):
+    calls = fake_calls(30, markers_each=20, chroms=("1",))
+    calls.cohort_rows[calls.regions[0].start + 1] = -1
+    assert "· 4 markers ·" in page_of(calls, tmp_path)
+
+
 def test_one_copy_of_x_is_expected_in_males(page):
     for card in page.split("<article")[1:]:
         assert ("1 or 2 copies, as expected" in card) == (" at X:" in card)
