@@ -1,6 +1,7 @@
 """Measure `hapcnp tag` and `hapcnp predict`, and print the figures of docs/tagging.md as Markdown.
 
-    python benchmarks/tagging.py PHASED.vcf.gz WORK [--fasttagger PROGRAM] [--cnp-cohort FOLDER] [--only NAME...]
+    python benchmarks/tagging.py PHASED.vcf.gz WORK [--fasttagger PROGRAM] [--cnp-cohort FOLDER]
+        [--known-cnp EXPORT CHROM:POS] [--only NAME...]
 
 The panel is one chromosome of phased, biallelic SNPs. Every r² is worked out here from the panel and rules.tsv, without
 hapcnp's code. FastTagger is not installed from here; above some 430 haplotypes its r² overflows unless the product in
@@ -131,6 +132,14 @@ def counts(panel: Panel, args: argparse.Namespace) -> None:
         row(f"{len(snps.common().names):,}", size, f"{count_tags(folder):,}", f"{least:.3f}", f"{ours:.1f}", *theirs)
 
 
+def one_vs_rest(panel: Panel, args: argparse.Namespace) -> None:
+    header("Size", "Tags under one-vs-rest", "Least true r²")
+    for size in (1, 2, 3):
+        folder = args.work / "one-vs-rest"
+        tag(args.panel, folder, size, "--model", "one-vs-rest", "--threads", 1)
+        row(size, f"{count_tags(folder):,}", f"{true_r2(panel, read_rules(folder)).min():.3f}")
+
+
 def unphased(panel: Panel, args: argparse.Namespace) -> None:
     pairs = panel.alleles.reshape(len(panel.names), -1, 2)
     scrambled = replace(panel, alleles=np.random.default_rng(1).permuted(pairs, axis=2).reshape(len(pairs), -1))
@@ -214,14 +223,31 @@ def cnps(panel: Panel, args: argparse.Namespace) -> None:
     row(len(read_rules(work / "cnp")), len(kept), f"{np.mean(trained):.3f}", f"{np.mean(kept):.3f}", f"{min(kept):.3f}")
 
 
+def known_cnp(panel: Panel, args: argparse.Namespace) -> None:
+    """The rules, as reported, of whatever is called over one base of a real cohort."""
+    if args.known_cnp is None:
+        return
+    export, place = args.known_cnp
+    chrom, _, position = place.rpartition(":")
+    measure(*HAPCNP, "call", export, "-o", args.work / "known")
+    measure(*HAPCNP, "tag", args.work / "known", "--targets", "cnp", "-o", args.work / "known-tags")
+    header("CNP", "Tags", "r²")
+    for rule in read_rules(args.work / "known-tags"):
+        if rule["chrom"] == chrom and int(rule["position"]) < int(position) <= int(rule["end"]):
+            row(rule["target"], rule["tags"], rule["r2"])
+
+
 def main() -> None:
-    parts = {"memory": memory, "counts": counts, "unphased": unphased, "held-out": held_out, "cnps": cnps}
+    # Memory comes first, since a child's peak counts this process's size when it was started.
+    each = memory, counts, one_vs_rest, unphased, held_out, cnps, known_cnp
+    parts = {part.__name__.replace("_", "-"): part for part in each}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("panel", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--fasttagger", type=Path, help="the program, taking MAF MATRIX OUTPUT PARAMETERS")
     parser.add_argument("--slice", type=int, default=400_000, help="bases on which both programs run at size 3")
     parser.add_argument("--cnp-cohort", type=Path)
+    parser.add_argument("--known-cnp", nargs=2, metavar=("EXPORT", "CHROM:POS"))
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
