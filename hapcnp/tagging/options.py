@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.tagging.r2 import Criteria
 from hapcnp_core.tagging.rules import MAX_SIZE
@@ -27,10 +29,10 @@ def parse_thresholds(min_r2: float | str | Sequence[float], max_size: int) -> tu
     """A threshold for each rule size, from one for all or from a list that may run past `max_size`."""
     _require(max_size in range(1, MAX_SIZE + 1), "--max-size", max_size, "Give 1, 2 or 3.")
     remedy = "Give one value above 0 and at most 1, or one for each rule size: 0.8,0.9,0.95."
-    parts = min_r2.split(",") if isinstance(min_r2, str) else min_r2 if isinstance(min_r2, Sequence) else [min_r2]
+    parts = min_r2.split(",") if isinstance(min_r2, str) else np.ravel(min_r2)
     try:
         values = [float(part) for part in parts]
-    except ValueError:
+    except (TypeError, ValueError):
         raise HapcnpError(f"--min-r2 {min_r2} is not a list of numbers", remedy) from None
     _require(all(0 < value <= 1 for value in values), "--min-r2", min_r2, remedy)
     if len(values) != 1 and not max_size <= len(values) <= MAX_SIZE:

@@ -166,6 +166,11 @@ def test_bad_options_get_a_message_and_write_nothing(vcf, tmp_path, monkeypatch,
     assert not (tmp_path / "out").exists()
 
 
+def test_thresholds_may_be_an_array(vcf, tmp_path):
+    expected = hapcnp.tag(vcf, tmp_path, min_r2="0.7,0.99", max_size=2, **NEAR)
+    assert hapcnp.tag(vcf, tmp_path, min_r2=np.array([0.7, 0.99]), max_size=2, **NEAR) == expected
+
+
 def test_too_dense_a_window_is_refused(tmp_path):
     alleles = np.random.default_rng(0).integers(2, size=(2100, 40))
     vcf = replace(mosaic_panel(2100, 20, spacing=10), alleles=alleles).write(tmp_path / "dense.vcf")
