@@ -36,6 +36,7 @@ def describe_model(model: Model, factors: int) -> dict[str, Any]:
     return {
         "lrr_level": list(emission.level),
         "lrr_spread": list(emission.spread),
+        "dip_rate": emission.dip_rate,
         "outlier_rate": emission.outlier_rate,
         "degrees_of_freedom": freedom(emission.tail),
         "baf_pile": list(emission.baf.pile),

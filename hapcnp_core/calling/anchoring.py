@@ -4,6 +4,7 @@ A vendor puts LRR 0 at the typical sample, who at a very common event is a carri
 reading of the clusters, and Hardy-Weinberg proportions, spacing and BAF choose between them.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +21,11 @@ COMMON = 0.2
 """With more carriers than this, the cluster at LRR 0 may not be the one with the expected copies."""
 CLEAR_CHOICE = 10.0
 """Log likelihood by which the best reading must beat the others."""
-READINGS = ((True, 0.2), (True, 0.5), (False, 0.2), (False, 0.5))
+MOST_COMPARED = 600
+READINGS = ((True, 0.25), (True, 0.55), (False, 0.25), (False, 0.55))
 """Whether the event is a gain, and its frequency."""
+ALLELE_COST, ORDINARY_PRIOR_COUNT = 8.0, 4.0
+"""A deletion with a duplication can mimic any three clusters, so readings with fewer events are preferred."""
 
 
 def anchor_locus(
@@ -36,23 +40,36 @@ def anchor_locus(
     if (paralogous := _paralogous(first, signal)).any():
         signal = replace(signal, baf=np.where(paralogous[:, None], F("nan"), signal.baf))
         model = ResponseModel(signal, emission, centre_sd)
-        first = model.fit(locus, first.home, first.frequency)
-    lit = (model.lrr > DARK) & signal.usable
-    mean = np.where(lit, model.lrr, 0).sum(1) / (lit.sum(1) + 1)
-    # The clusters so far may have been learnt from the heterozygotes of three copies.
-    plain, fits = signal.clusters.plain(signal.baf), [first]
-    for is_gain, frequency in READINGS:
-        start = _start(locus, is_gain, frequency, emission)
-        if start is not None:
-            give_up = max(fit.score for fit in fits) - CLEAR_CHOICE
-            fits.append(model.fit(locus, mean - start[0], start[1], plain, give_up))
-    best = max(fits, key=lambda fit: fit.score)
-    home = best.home.mean()
-    rival = any(best.score - fit.score < CLEAR_CHOICE and abs(fit.home.mean() - home) > OFF_ZERO for fit in fits)
+    best, has_rival = _compare_readings(signal, first, emission, centre_sd)
     # Without a dark cluster, a paralog could be adding copies to all of them.
-    unpinned = (abs(home) > OFF_ZERO or paralogous.any()) and best.frequency[0] < 1 - COMMON
-    doubt = (rival or unpinned) and not best.has_dark_carriers()
-    return model, replace(best, anchor_in_doubt=bool(doubt), baf_trust=np.where(paralogous, 0, best.baf_trust))
+    unpinned = (abs(best.home.mean()) > OFF_ZERO or paralogous.any()) and best.frequency[0] < 1 - COMMON
+    fit = model.fit(locus, best.home, best.frequency, signal.clusters.plain(signal.baf), best.response)
+    doubt = (has_rival or unpinned) and not fit.has_dark_carriers()
+    return model, replace(fit, anchor_in_doubt=bool(doubt), baf_trust=np.where(paralogous, 0, fit.baf_trust))
+
+
+def _compare_readings(
+    signal: Signal, first: ResponseFit, emission: Emission, centre_sd: float
+) -> tuple[ResponseFit, bool]:
+    """The best reading, and whether another comes near it."""
+    usable = np.flatnonzero(signal.usable)
+    signal = signal.take(columns=usable[:: -(-len(usable) // MOST_COMPARED)])
+    # A homozygote's BAF gets noisier as the light fades, whichever cluster has two copies. That must not decide.
+    shape = emission.baf
+    shape = replace(shape, pile=(shape.pile[2],) * 5, edge_scale=(shape.edge_scale[2],) * 5)
+    model = ResponseModel(signal, replace(emission, baf=shape), centre_sd)
+    # The clusters so far may have been learnt from the heterozygotes of three copies.
+    plain, fits = signal.clusters.plain(signal.baf), list[ResponseFit]()
+    for centre, frequency, response in [(first.home, first.frequency, first.response), *_starts(model, first.locus)]:
+        give_up = max(map(_merit, fits), default=-np.inf) - CLEAR_CHOICE
+        fits.append(model.fit(first.locus, centre, frequency, plain, response, give_up))
+    best = max(fits, key=_merit)
+    rivals = [fit for fit in fits if abs(fit.home.mean() - best.home.mean()) > OFF_ZERO]
+    return best, any(_merit(best) - _merit(fit) < CLEAR_CHOICE for fit in rivals)
+
+
+def _merit(fit: ResponseFit) -> float:
+    return fit.score - ALLELE_COST * (fit.frequency[1:] > 0.02).sum() + ORDINARY_PRIOR_COUNT * np.log(fit.frequency[0])
 
 
 def _may_be_shifted(fit: ResponseFit, signal: Signal) -> bool:
@@ -65,7 +82,9 @@ def _may_be_shifted(fit: ResponseFit, signal: Signal) -> bool:
         return True
     if fit.has_dark_carriers() and gained < 0.1 * lost:
         return False
-    return people > 5 and (lost + gained > COMMON * people or abs(fit.home.mean()) > 2 * OFF_ZERO)
+    # A common gain that was missed leaves BAF clusters out of place, and markers that stray together.
+    misfit = (np.abs(fit.clusters.het_centre - 0.5) > 0.1).mean() > 0.2 or fit.drift > 0.25
+    return people > 5 and (lost + gained > COMMON * people or abs(fit.home.mean()) > 2 * OFF_ZERO or misfit)
 
 
 def _paralogous(fit: ResponseFit, signal: Signal) -> Array:
@@ -76,12 +95,23 @@ def _paralogous(fit: ResponseFit, signal: Signal) -> Array:
     return np.max(shares, axis=0) > 0.7
 
 
-def _start(locus: Locus, is_gain: bool, frequency: float, emission: Emission) -> tuple[Array, Array] | None:
-    """How far the mean of the lit samples lies from the ordinary level under one reading, and its frequencies."""
-    allele = next((j for j, event in enumerate(locus.events, 1) if event.is_gain == is_gain), None)
-    if allele is None:
-        return None
-    start = np.full(len(locus.events) + 1, 1e-3)
-    start[[0, allele]] = 1 - frequency, frequency
-    chance = locus.hardy_weinberg(start)[:, None] * (locus.totals > 0)
-    return (chance * np.array(emission.level)[locus.totals]).sum(0) / chance.sum(0), start / start.sum()
+def _starts(model: ResponseModel, locus: Locus) -> Iterator[tuple[Array, Array, float]]:
+    """For each reading: the ordinary levels, frequencies and response that give the lit samples' mean and spread."""
+    lit = (model.lrr > DARK) & model.signal.usable
+    mean = np.where(lit, model.lrr, 0).sum(1) / (lit.sum(1) + 1)
+    away = np.where(lit, model.lrr - mean[:, None], 0)
+    pairs = np.square(lit.sum(0)).sum() - lit.sum()
+    covariance = (np.square(away.sum(0)).sum() - np.square(away).sum()) / max(pairs, 1)
+    for is_gain, frequency in READINGS:
+        alleles = [j for j, event in enumerate(locus.events, 1) if event.is_gain == is_gain]
+        if alleles:
+            start = np.full(len(locus.events) + 1, 1e-4)
+            start[0] = 1 - frequency
+            start[max(alleles, key=lambda j: locus.events[j - 1].stop - locus.events[j - 1].start)] = frequency
+            chance = locus.hardy_weinberg(start)[:, None] * (locus.totals > 0)
+            chance /= chance.sum(0)
+            steps = np.array(model.emission.level)[locus.totals]
+            shift = (chance * steps).sum(0)
+            variance = (chance * (steps - shift) ** 2).sum(0).mean()
+            response = float(np.clip(np.sqrt(max(covariance, 0) / variance), 0.6, 1.8)) if pairs else 1.0
+            yield mean - response * shift, start / start.sum(), response

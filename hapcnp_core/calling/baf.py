@@ -21,6 +21,8 @@ STRAY_RATE = 2e-3
 """The share of values that fall anywhere, whatever the state."""
 UNEVEN_SPREAD = 1.15
 """Clusters of unequal copies are placed from the heterozygotes', so their position is less sure."""
+UNLIKE_COPIES = 0.1
+"""How often the copies on a single chromosome differ, against two chromosomes."""
 NULL_AT_EDGE = 0.1
 """With no copies, background light still gives this share of values a homozygote's BAF."""
 
@@ -129,12 +131,12 @@ def _shrink(old: Clusters, by_marker: Array, by_sample: Array, widest: float) ->
 
 
 def refit_heterozygotes(baf: Array, weight: Array, old: Clusters) -> Clusters:
-    """One step for the markers' heterozygotes alone. The arguments are as for `fit_clusters`."""
+    """One step for the markers' heterozygotes alone, who stay clear of where three copies' would be."""
     sums = _cluster_sums(baf, weight, *old.arrays())[0].astype(np.float64)
     hets, shift, scatter = _het_moments(old, sums)
     spread = np.sqrt((scatter + 10) / (hets + 10))
     return replace(
-        old, het_centre=F(np.clip(old.het_centre + shift, 0.25, 0.75)), het_spread=F(np.clip(spread, 0.5, 3))
+        old, het_centre=F(np.clip(old.het_centre + shift, 0.42, 0.58)), het_spread=F(np.clip(spread, 0.5, 2))
     )
 
 
@@ -157,11 +159,12 @@ def state_likelihoods(baf: Array, clusters: Clusters, shape: BafShape) -> Array:
     return _all_states(np.ascontiguousarray(baf), *clusters.arrays(), shape.table(), shape.tail)
 
 
-def state_priors(frequency: Array) -> Array:
+def state_priors(frequency: Array, ploidy: int = 2) -> Array:
     """float32 (markers, 15): the chance of each state given its total, when gains copy a chromosome's own allele."""
     p = frequency.astype(F)
     q = 1 - p
-    aa, ab, bb = q * q, p * q, p * p
+    ab = p * q * F(1 if ploidy == 2 else UNLIKE_COPIES)
+    aa, bb = q - ab, p - ab
     # Four copies are two duplications or one triplication.
     four = [aa, F(0.3) * ab, F(1.4) * ab, F(0.3) * ab, bb]
     return np.stack([np.ones_like(p), q, p, aa, 2 * ab, bb, aa, ab, ab, bb, *four], axis=1)

@@ -4,12 +4,12 @@ Alleles are drawn afresh at each marker, so the 15 allele-specific states collap
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from hapcnp_core.calling.baf import BafShape, fill_states, state_priors
-from hapcnp_core.calling.density import falloff, freedom, peak
+from hapcnp_core.calling.density import falloff, peak
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.jit import inlined, vector_kernel
 from hapcnp_core.model import Array
@@ -36,6 +36,8 @@ class Emission:
     level: tuple[float, ...] = (-3.0, -0.5, 0.0, 0.3, 0.55)
     spread: tuple[float, ...] = (0.9, 1.05, 0.88, 0.9, 1.0)
     outlier_rate: float = 1e-3
+    dip_rate: float = 3e-4
+    """The share of ordinary cells that look one copy short, as they do with a variant under the probe."""
     baf: BafShape = field(default_factory=BafShape)
 
     @property
@@ -67,21 +69,28 @@ def emission_likelihoods(signal: Signal, emission: Emission) -> Array:
     """float32 (markers, 5, samples). A missing value contributes 1."""
     emission = emission.for_ploidy(signal.ploidy)
     likelihood = baf_likelihoods(signal, emission.baf)
-    multiply_by_lrr(
-        likelihood, signal.lrr, signal.sample_sd, emission.levels(signal.marker_sd, signal.ploidy), emission
-    )
+    multiply_by_lrr(likelihood, signal, emission.levels(signal.marker_sd, signal.ploidy), emission)
+    add_dips(likelihood, signal.spikiness, signal.ploidy, emission)
     return likelihood
+
+
+def add_dips(likelihood: Array, spikiness: Array, ploidy: int, emission: Emission) -> None:
+    """Mix the likelihood of one copy fewer into that of the expected copies."""
+    _mix(likelihood, dip_rates(spikiness, emission), ploidy)
+
+
+def dip_rates(spikiness: Array, emission: Emission) -> Array:
+    return F(emission.dip_rate) * spikiness
 
 
 def baf_likelihoods(signal: Signal, shape: BafShape) -> Array:
     """float32 (markers, 5, samples): summed over the genotypes that each total allows."""
-    priors = state_priors(signal.clusters.frequency)
+    priors = state_priors(signal.clusters.frequency, signal.ploidy)
     return _sum_states(signal.baf, priors, *signal.clusters.arrays(), shape.table(), shape.tail)
 
 
-def multiply_by_lrr(likelihood: Array, lrr: Array, sample_sd: Array, levels: Levels, emission: Emission) -> None:
-    top, rate = F(peak(emission.tail)), F(emission.outlier_rate)
-    _multiply(likelihood, lrr, sample_sd, levels.mean, levels.noise, levels.floor, top, rate, emission.tail)
+def multiply_by_lrr(likelihood: Array, signal: Signal, levels: Levels, emission: Emission) -> None:
+    _multiply(likelihood, *_kernel_arguments(signal, levels, emission))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,18 +106,20 @@ class LrrSums:
     outliers: Array
 
 
-def lrr_sums(posterior: Array, lrr: Array, sample_sd: Array, levels: Levels, emission: Emission) -> LrrSums:
+def lrr_sums(posterior: Array, signal: Signal, levels: Levels, emission: Emission) -> LrrSums:
     """`posterior` is float32 (markers, 5, samples)."""
-    tail = emission.tail
-    tables = (levels.mean, levels.noise, levels.floor)
-    sums = _sums(posterior, lrr, sample_sd, *tables, F(peak(tail)), F(emission.outlier_rate), tail, F(freedom(tail)))
-    return LrrSums(*sums)
+    return LrrSums(*_sums(posterior, *_kernel_arguments(signal, levels, emission)))
 
 
-def lrr_pulls(lrr: Array, sample_sd: Array, levels: Levels, emission: Emission) -> Array:
+def lrr_pulls(signal: Signal, levels: Levels, emission: Emission) -> Array:
     """float32 (2, markers, 5, samples): the slope and curvature, in the level, of a parabola under the log density."""
-    tail, tables = emission.tail, (levels.mean, levels.noise, levels.floor)
-    return _pulls(lrr, sample_sd, *tables, F(peak(tail)), F(emission.outlier_rate), tail, F(freedom(tail)))
+    return _pulls(*_kernel_arguments(signal, levels, emission))
+
+
+def _kernel_arguments(signal: Signal, levels: Levels, emission: Emission) -> tuple[Any, ...]:
+    rate, tables = F(emission.outlier_rate), (levels.mean, levels.noise, levels.floor)
+    height = F(peak(emission.tail)) * (1 - rate)
+    return signal.lrr, signal.sample_sd, *tables, height, rate * signal.spikiness, emission.tail
 
 
 @inlined
@@ -147,14 +158,22 @@ def _sum_states(
 
 
 @vector_kernel
+def _mix(out: Array, rate: Array, ploidy: int) -> None:
+    for k in range(len(out)):
+        home, fewer = out[k, ploidy], out[k, ploidy - 1]
+        for i in range(len(rate)):
+            home[i] += rate[i] * (fewer[i] - home[i])
+
+
+@vector_kernel
 def _multiply(
-    out: Array, lrr: Array, sample_sd: Array, mean: Array, noise: Array, floor: Array, top: F, rate: F, tail: int
+    out: Array, lrr: Array, sample_sd: Array, mean: Array, noise: Array, floor: Array, height: F, rate: Array, tail: int
 ) -> None:
     m, n = lrr.shape
-    stray, height = np.empty(n, F), top * (F(1) - rate)
+    stray = np.empty(n, F)
     for k in range(m):
         for i in range(n):
-            stray[i] = rate * outlier_density(lrr[k, i])
+            stray[i] = rate[i] * outlier_density(lrr[k, i])
         for copies in range(5):
             level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
             for i in range(n):
@@ -171,21 +190,20 @@ def _sums(
     mean: Array,
     noise: Array,
     floor: Array,
-    top: F,
-    rate: F,
+    height: F,
+    rate: Array,
     tail: int,
-    nu: F,
 ) -> Array:
     m, n = lrr.shape
     sums = np.empty((5, m, 5))
-    values, seen, stray, height = np.empty(n, F), np.empty(n, F), np.empty(n, F), top * (F(1) - rate)
+    values, seen, stray, nu = np.empty(n, F), np.empty(n, F), np.empty(n, F), F((2 << tail) - 1)
     for k in range(m):
         for i in range(n):
             value = lrr[k, i]
             seen[i] = F(value == value)
             values[i] = value if value == value else F(0)
         for i in range(n):
-            stray[i] = rate * outlier_density(values[i])
+            stray[i] = rate[i] * outlier_density(values[i])
         for copies in range(5):
             level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
             cells = precision = moment = squares = outliers = F(0)
@@ -207,10 +225,10 @@ def _sums(
 
 @vector_kernel
 def _pulls(
-    lrr: Array, sample_sd: Array, mean: Array, noise: Array, floor: Array, top: F, rate: F, tail: int, nu: F
+    lrr: Array, sample_sd: Array, mean: Array, noise: Array, floor: Array, height: F, rate: Array, tail: int
 ) -> Array:
     m, n = lrr.shape
-    out, height = np.empty((2, m, 5, n), F), top * (F(1) - rate)
+    out, nu = np.empty((2, m, 5, n), F), F((2 << tail) - 1)
     for k in range(m):
         for copies in range(5):
             level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
@@ -218,7 +236,7 @@ def _pulls(
                 per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
                 z = (lrr[k, i] - level) * per_sd
                 density = height * per_sd * falloff(z, tail)
-                weight = density / (density + rate * outlier_density(lrr[k, i])) * (nu + F(1)) / (nu + z * z)
+                weight = density / (density + rate[i] * outlier_density(lrr[k, i])) * (nu + F(1)) / (nu + z * z)
                 out[1, k, copies, i] = weight * per_sd * per_sd if z == z else F(0)
             for i in range(n):
                 away = lrr[k, i] - level

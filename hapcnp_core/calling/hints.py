@@ -15,10 +15,17 @@ FEWEST_DARK, LEAST_DARK_SHARE = 3, 0.005
 
 def hinted_events(signal: Signal, found: list[Event]) -> list[Event]:
     """The hints that touch none of the events `found`. Genotyping decides whether each is real."""
-    people = int(signal.usable.sum())
-    dark = np.count_nonzero((signal.lrr < DARK) & signal.usable, axis=1) >= max(FEWEST_DARK, LEAST_DARK_SHARE * people)
-    in_step = signal.correlation > max(LEAST_CORRELATION, LEAST_Z / np.sqrt(max(people, 1)))
-    in_step[1:] |= dark[1:] & dark[:-1]
+    people, is_dark = int(signal.usable.sum()), (signal.lrr < DARK) & signal.usable
+    counts = np.count_nonzero(is_dark, axis=1)
+    dark = counts >= max(FEWEST_DARK, LEAST_DARK_SHARE * people)
+    in_step = np.append(False, dark[1:] & dark[:-1])
+    if signal.ploidy == 2:
+        in_step |= signal.correlation > max(LEAST_CORRELATION, LEAST_Z / np.sqrt(max(people, 1)))
+        # One person with no copies means many with one. A marker that stays bright does not break the run.
+        for step in (1, 2):
+            rows = np.flatnonzero((counts[:-step] > 0) & (counts[step:] > 0))
+            rows = rows[(is_dark[rows] & is_dark[rows + step]).any(1)]
+            in_step[rows + 1] = in_step[rows + step] = dark[rows] = True
     in_step &= signal.gap != UNLINKED
     starts = np.flatnonzero(~in_step)
     stops = np.append(starts[1:], len(dark))

@@ -22,6 +22,7 @@ FEWEST_FOR_QUARTILES = 8
 MARKER_PRIOR_CELLS = 12
 SAMPLE_PRIOR_CELLS = 60
 WAVE_MARKERS = 8
+SPIKE_PRIOR_COUNT = 10
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def normalise(raw: RawSignal, sizes: EffectSizes, weight: Array | None = None, *
     if base.batch.max(initial=-1) > 0:
         _remove_batches(lrr, residual, weight, base.batch + 1, base.lrr_sd, scale, F(sizes.batch))
     if base.loadings.shape[1]:
-        _remove_factors(lrr, residual, base.loadings, base.lrr_sd, base.usable)
+        _remove_factors(lrr, residual, weight, base.loadings, base.lrr_sd, base.usable)
     noise = _measure_noise(lrr, weight, scale, base.lrr_sd, first_look)
     # Until gains are called, their heterozygotes would pass for one wide cluster.
     clusters = fit_clusters(raw.baf, weight, base.baf_centre, base.baf_sd, widest=1.5 if first_look else 3.0)
@@ -79,21 +80,22 @@ def _quartiles(lrr: Array, sample_sd: Array, usable: Array) -> tuple[Array, Arra
     return F(np.where(known, np.clip(0, low, high), 0)), F(np.maximum((count * scale + 20) / (count + 20), 0.3))
 
 
-def _remove_factors(lrr: Array, residual: Array, loadings: Array, sample_sd: Array, usable: Array) -> None:
+def _remove_factors(lrr: Array, residual: Array, weight: Array, loadings: Array, sd: Array, usable: Array) -> None:
     """Ridge regression of each marker on the loadings; a factor's value at a marker has unit variance."""
     weighted = loadings * usable[:, None]
-    projection = F(loadings @ np.linalg.inv(weighted.T @ loadings + np.eye(loadings.shape[1])))
-    projection *= np.where(usable, F(1), F(0))[:, None]
-    shared = (residual @ (projection / sample_sd[:, None])) @ (loadings * sample_sd[:, None]).T
-    residual *= (projection * loadings).sum(1)
-    lrr -= shared
+    projection = F(weighted @ np.linalg.inv(weighted.T @ loadings + np.eye(loadings.shape[1])))
+    leverage = projection * loadings
+    # Carriers' residuals are weighted down, so the rest must speak for them.
+    residual *= F(1) / np.maximum(weight @ leverage.sum(1) / leverage.sum(), F(0.25))[:, None]
+    lrr -= (residual @ (projection / sd[:, None])) @ (loadings * sd[:, None]).T
+    residual *= leverage.sum(1)
     lrr += residual
 
 
 def _measure_noise(
     lrr: Array, weight: Array, marker_sd: Array, sample_sd: Array, first_look: bool
-) -> tuple[Array, Array, Array]:
-    """Each marker's and each sample's noise, and each marker's correlation with the previous one."""
+) -> tuple[Array, Array, Array, Array]:
+    """The fields of a Signal from `marker_sd` to `correlation`."""
     for _ in range(2):
         by_marker, by_sample = _noise_sums(lrr, weight, marker_sd, sample_sd)
         cells, squares, products = by_marker.T
@@ -114,8 +116,10 @@ def _measure_noise(
     # Neighbours that stray together are less evidence than the model takes them for, so their noise is widened.
     runs = np.maximum(by_sample[0] / WAVE_MARKERS, 1)
     inflation = by_sample[2] / np.maximum(by_sample[3], 1e-3) - 1.5 * np.sqrt(2 / runs)
-    correlation = products / np.sqrt(squares * np.roll(squares, 1) + 1e-6)
-    return marker_sd, F(sample_sd * np.sqrt(np.maximum(inflation, 1))), correlation
+    # On a first look a long CNV would pass for a wave, and so hide itself.
+    sample_sd = sample_sd * np.sqrt(np.clip(inflation, 1, 2 if first_look else None))
+    spikiness = (by_sample[4] + SPIKE_PRIOR_COUNT) / (by_sample[4].mean() + SPIKE_PRIOR_COUNT)
+    return marker_sd, F(sample_sd), spikiness, products / np.sqrt(squares * np.roll(squares, 1) + 1e-6)
 
 
 @inlined
@@ -181,10 +185,10 @@ def _noise_sums(lrr: Array, weight: Array, marker_sd: Array, sample_sd: Array) -
     """Sums of standardised values.
 
     By marker: cells, squares, and products with the previous marker. By sample: cells, squares, squared sums over
-    short runs, and what those would be in white noise.
+    short runs, what those would be in white noise, and sudden dips.
     """
     m, n = lrr.shape
-    by_marker, by_sample = np.zeros((m, 3), F), np.zeros((4, n), F)
+    by_marker, by_sample = np.zeros((m, 3), F), np.zeros((5, n), F)
     last = np.zeros(n, F)
     per_sample, z, seen, run = F(1) / sample_sd, np.empty(n, F), np.empty(n, F), np.zeros(n, F)
     for k in range(m):
@@ -196,6 +200,8 @@ def _noise_sums(lrr: Array, weight: Array, marker_sd: Array, sample_sd: Array) -
             seen[i] = weight[k, i] * F(lrr[k, i] == lrr[k, i])
             cells += seen[i]
             squares += seen[i] * z[i] * z[i]
+        for i in range(n):
+            by_sample[4, i] += F((z[i] <= F(-CLIP)) & (last[i] > F(-1.5)))
         for i in range(n):
             products += seen[i] * z[i] * last[i]
             last[i] = z[i]
@@ -210,6 +216,6 @@ def _noise_sums(lrr: Array, weight: Array, marker_sd: Array, sample_sd: Array) -
             run[i] += seen[i] * z[i]
         if (k + 1) % WAVE_MARKERS == 0 or k + 1 == m:
             for i in range(n):
-                by_sample[2, i] += run[i] * run[i]
+                by_sample[2, i] += min(run[i] * run[i], F(16 * WAVE_MARKERS))
                 run[i] = 0
     return by_marker, by_sample

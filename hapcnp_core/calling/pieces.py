@@ -14,6 +14,7 @@ FLICKER = 3
 """Markers. A shorter stretch of another copy number inside an event is taken for noise."""
 LONG = 20
 """Markers. Fragments this long are joined even across a centromere."""
+CENTROMERE = 30_000_000
 
 
 def phred(doubt: Array) -> Array:
@@ -115,7 +116,7 @@ def _merge(left: _Piece, right: _Piece, absorbed: list[_Piece], position: Array)
     gap, covered = right.start - left.stop, len(left) + len(right)
     bases_apart = position[right.start] - position[left.stop - 1]
     bases = position[right.stop - 1] - position[left.start] - bases_apart
-    close = gap <= GAP_SHARE * covered and (len(short) >= LONG or bases_apart <= max(bases, 100_000))
+    close = gap <= GAP_SHARE * covered and bases_apart <= max(bases, CENTROMERE if len(short) >= LONG else 100_000)
     if not close or left.change * right.change < 0 or min(left.event, right.event) != PRIVATE:
         return None
     if max(left.event, right.event) != PRIVATE:

@@ -23,7 +23,11 @@ F = np.float32
 MOST_ROUNDS = 30
 RESPONSE_SD = 0.25
 """How much one marker's response differs from its locus's, as a share of the array's."""
+LEVEL_FREEDOM = 4
+"""A marker's levels have a Student prior, since some probes hardly respond and others overshoot."""
 RESPONSE_RANGE = (0.45, 1.8)
+LEAST_RESPONSE = 0.3
+"""The share of a usual array's step by which neighbouring copy numbers must differ."""
 NULL_LEVEL_SD = 0.7
 NOISE_PRIOR_CELLS, SPREAD_PRIOR_CELLS, TRUST_PRIOR_CELLS = 12, 60, 30
 USUAL_TRUST = 0.997
@@ -48,6 +52,10 @@ class ResponseFit:
     """float32 (markers, 5, samples): the log likelihood of each cell at each total."""
     baf_trust: Array
     """(markers,): the least share of any copy number whose BAF follows its genotype. Paralogs lower it."""
+    response: float
+    """The locus's steps between copy numbers, as a share of the array's."""
+    drift: float
+    """The variance of the noise that a person's markers share, in units of that person's own."""
     score: float
     anchor_in_doubt: bool = False
 
@@ -79,17 +87,27 @@ class ResponseModel:
     def __init__(self, signal: Signal, emission: Emission, centre_sd: float) -> None:
         self.signal, self.emission, self.home = signal, emission.for_ploidy(signal.ploidy), signal.ploidy
         self.lrr = signal.lrr + signal.centre
+        self.raw = replace(signal, lrr=self.lrr)
         self.baf = baf_likelihoods(signal, self.emission.baf)
-        # What a BAF that does not follow its genotype is drawn from: much like everyone else's, or anywhere.
-        self.background = F(0.8) * self.baf[:, self.home, None] + F(0.2)
+        # What a BAF that does not follow its genotype is drawn from: it is anyone's homozygote, or lies anywhere.
+        homozygous, p = np.abs(signal.baf - 0.5) > 0.25, signal.clusters.frequency[:, None]
+        anywhere = np.where(signal.baf == signal.baf, F(0.2) + F(1.6) * p * (1 - p), F(1))
+        self.background = (F(0.8) * self.baf[:, self.home] * homozygous + anywhere)[:, None]
         self.weight = np.where(signal.usable, F(1), F(0.01))
+        self.usual = Emission().for_ploidy(self.home).level
         self.steps = np.array(self.emission.level[1:])
         own = np.diag((0.1 * np.abs(self.steps) + 0.005) ** 2)
         together = max(centre_sd, 0.05) ** 2 + RESPONSE_SD**2 * np.outer(self.steps, self.steps)
         self.precision = np.linalg.inv(together + own)
 
     def fit(
-        self, locus: Locus, centre: Array, frequency: Array, clusters: Clusters | None = None, give_up: float = -np.inf
+        self,
+        locus: Locus,
+        centre: Array,
+        frequency: Array,
+        clusters: Clusters | None = None,
+        response: float = 1.0,
+        give_up: float = -np.inf,
     ) -> ResponseFit:
         """Climb from each marker's ordinary level and the alleles' frequencies, until `give_up` is out of reach.
 
@@ -97,14 +115,14 @@ class ResponseModel:
         """
         signal, m = self.signal, len(centre)
         indicator = F(locus.totals[:, :, None] == np.arange(5)).reshape(len(locus.totals), -1)
-        state = _Parameters(self, centre)
+        state = _Parameters(self, locus, centre, response)
         ratio = (self.baf if clusters is None else self._baf_at(clusters)) / self.background
         score, penalty = -np.inf, 0.0
         for round_ in range(MOST_ROUNDS):
             followed = state.trust[:, :, None] * ratio
             mixed = followed + (1 - state.trust[:, :, None])
             followed /= mixed
-            multiply_by_lrr(mixed, self.lrr, signal.sample_sd, state.levels, self.emission)
+            multiply_by_lrr(mixed, self.raw, state.levels, self.emission)
             logs = np.log(mixed, out=mixed)
             log_likelihood = indicator @ logs.reshape(5 * m, -1)
             if state.drift:
@@ -122,18 +140,28 @@ class ResponseModel:
             state.trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
             if round_ >= RELEARNING_ROUND and m > 1:
                 state.drift = self._measure_drift(by_total, state)
-            penalty = state.refit(lrr_sums(by_total, self.lrr, signal.sample_sd, state.levels, self.emission))
+            penalty = state.refit(lrr_sums(by_total, self.raw, state.levels, self.emission))
             if clusters is not None and round_ == RELEARNING_ROUND and self.home == 2:
                 clusters = refit_heterozygotes(signal.baf, np.ascontiguousarray(by_total[:, 2]), clusters)
                 ratio, score = self._baf_at(clusters) / self.background, -np.inf
         learnt = (state.levels, state.marker_sd, clusters or signal.clusters)
-        return ResponseFit(locus, log_likelihood, frequency, *learnt, logs, state.trust[:, 1:].min(1), score)
+        return ResponseFit(
+            locus,
+            log_likelihood,
+            frequency,
+            *learnt,
+            logs,
+            state.trust[:, 1:].min(1),
+            state.response,
+            state.drift,
+            score,
+        )
 
     def _baf_at(self, clusters: Clusters) -> Array:
         return baf_likelihoods(replace(self.signal, clusters=clusters), self.emission.baf)
 
     def _measure_drift(self, by_total: Array, state: "_Parameters") -> float:
-        """The variance, in units of a sample's, of the noise that a person's markers share. 0 unless it is clear."""
+        """From the products of each person's residuals. It stays 0 unless it is clear, which saves the allowance."""
         lit = by_total[:, 1:].sum(1)
         expected = np.einsum("kni,kn->ki", by_total[:, 1:], state.levels.mean[:, 1:])
         z = (lit * self.lrr - expected) / self.signal.sample_sd
@@ -146,7 +174,7 @@ class ResponseModel:
 
     def _drift_allowance(self, indicator: Array, state: "_Parameters") -> Array:
         """What each genotype gains when a person's markers may all be off by the same amount, integrated out."""
-        pulls = lrr_pulls(self.lrr, self.signal.sample_sd, state.levels, self.emission)
+        pulls = lrr_pulls(self.raw, state.levels, self.emission)
         pull, stiffness = indicator @ pulls.reshape(2, indicator.shape[1], -1)
         variance = F(state.drift) * np.square(self.signal.sample_sd)
         widening = 1 + stiffness * variance
@@ -156,14 +184,17 @@ class ResponseModel:
 class _Parameters:
     """What one run of the EM learns about the markers."""
 
-    def __init__(self, model: ResponseModel, centre: Array) -> None:
-        self.model, self.response, self.drift = model, 1.0, 0.0
+    def __init__(self, model: ResponseModel, locus: Locus, centre: Array, response: float) -> None:
+        self.model, self.response, self.drift = model, response, 0.0
         self.marker_sd, self.spread = np.minimum(model.signal.marker_sd, F(1.3)), np.array(model.emission.spread)
         start = model.emission.levels(self.marker_sd, model.home)
-        self.levels = replace(start, mean=start.mean + F(centre)[:, None] * F(np.arange(5) > 0))
+        self.levels = replace(
+            start, mean=F(np.where(np.arange(5) > 0, response * start.mean + centre[:, None], start.mean))
+        )
         self.null_floor = float(start.floor[0, 0])
         self.trust = np.full((len(centre), 5), 0.98, F)
-        self.own_sd = self.marker_sd
+        self.own_sd, self.conformity = self.marker_sd, np.ones(len(centre))
+        self.occurs = (locus.totals[:, :, None] == np.arange(5)).any(0)
 
     def refit(self, sums: LrrSums) -> float:
         """Update the levels and the noise. Returns what the levels cost under their prior."""
@@ -172,9 +203,11 @@ class _Parameters:
         zero = float(old.mean[:, model.home].mean())
         off_zero = abs(zero) > OFF_ZERO
         expected = zero * off_zero + self.response * model.steps
-        covariance = np.linalg.inv(model.precision + sums.precision[:, 1:, None] * np.eye(4))
+        pull = self.conformity[:, None, None] * model.precision
+        covariance = np.linalg.inv(pull + sums.precision[:, 1:, None] * np.eye(4))
         mean = np.empty_like(weighted)
-        mean[:, 1:] = np.einsum("kab,kb->ka", covariance, weighted[:, 1:] + model.precision @ expected)
+        mean[:, 1:] = np.einsum("kab,kb->ka", covariance, weighted[:, 1:] + pull @ expected)
+        self._keep_apart(mean)
         responses = (mean[:, 1:] - mean[:, model.home, None]) @ model.steps / (model.steps @ model.steps)
         self.response = min(max((responses.sum() + 1) / (len(mean) + 1), RESPONSE_RANGE[0]), RESPONSE_RANGE[1])
         null = (old.mean[:, 0].sum() + model.emission.level[0]) / (len(mean) + 1)
@@ -192,17 +225,33 @@ class _Parameters:
         self.levels = Levels(F(mean), F(self.own_sd[:, None] * self.spread), F(floor))
 
         away = mean[:, 1:] - expected
-        penalty = 0.5 * ((away @ model.precision) * away).sum() + OFF_ZERO_COST * off_zero
+        oddity = ((away @ model.precision) * away).sum(1) / LEVEL_FREEDOM
+        self.conformity = np.minimum((1 + 4 / LEVEL_FREEDOM) / (1 + oddity), 1)
+        penalty = (LEVEL_FREEDOM + 4) / 2 * np.log1p(oddity).sum() + OFF_ZERO_COST * off_zero
         return float(penalty + 0.5 * (((mean[:, 0] - model.emission.level[0]) / NULL_LEVEL_SD) ** 2).mean())
+
+    def _keep_apart(self, mean: Array) -> None:
+        """A copy number that could sink into its neighbour would be used to split that one's noise."""
+        home = self.model.home
+        for total in (*range(home - 1, 0, -1), *range(home + 1, 5)):
+            if (rows := self.occurs[:, total]).any():
+                inner = total + (1 if total < home else -1)
+                least = LEAST_RESPONSE * (self.model.usual[total] - self.model.usual[inner])
+                share = (mean[rows, total] - mean[rows, inner]).mean() / least
+                mean[:, total] += least * max(1 - share, 0)
 
     def _refit_noise(self, scatter: Array, cells: Array) -> None:
         """`marker_sd` is a marker's whole noise, and `own_sd` what is left of it without the drift."""
         home, usual = self.model.home, np.array(self.model.emission.spread)
-        variance = (scatter[:, home] * self.own_sd**2 + NOISE_PRIOR_CELLS) / (cells[:, home] + NOISE_PRIOR_CELLS)
-        pooled = (scatter * (self.own_sd**2 / variance)[:, None]).sum(0) * self.spread**2
-        spread = np.sqrt((pooled + SPREAD_PRIOR_CELLS * usual**2) / (cells.sum(0) + SPREAD_PRIOR_CELLS))
-        spread[0], spread[home] = usual[0], usual[home]
-        self.spread = np.minimum(np.maximum(spread, 0.7 * usual), 1.6 * usual)
+        squares, lit = scatter[:, 1:].sum(1) * self.own_sd**2, cells[:, 1:].sum(1)
+        typical = (squares.sum() + NOISE_PRIOR_CELLS) / (lit.sum() + NOISE_PRIOR_CELLS)
+        variance = (squares + NOISE_PRIOR_CELLS * typical) / (lit + NOISE_PRIOR_CELLS)
+        ratio = (scatter * (self.own_sd**2 / variance)[:, None]).sum(0)
+        spread = np.sqrt((ratio * self.spread**2 + SPREAD_PRIOR_CELLS * usual**2) / (cells.sum(0) + SPREAD_PRIOR_CELLS))
+        # The expected copies set the unit.
+        variance *= (spread[home] / usual[home]) ** 2
+        self.spread = np.minimum(np.maximum(spread * usual[home] / spread[home], 0.6 * usual), 1.6 * usual)
+        self.spread[0] = usual[0]
         self.marker_sd, self.own_sd = (
             F(np.sqrt(variance)),
             F(np.sqrt(np.maximum(variance - self.drift, 0.4 * variance))),

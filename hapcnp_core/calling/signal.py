@@ -15,6 +15,7 @@ UNLINKED = 1 << 40
 """The gap before a marker whose copy number owes nothing to the previous one's."""
 DARK = -1.5
 """Below this LRR there is too little light for BAF to mean anything."""
+PROBE_BASES = 50
 LRR_RANGE = (-6.0, 3.0)
 FEWEST_FOR_LEVEL = 80
 """Markers. The median of fewer may be a CNV's."""
@@ -93,6 +94,8 @@ class Signal:
     baf: Array
     marker_sd: Array
     sample_sd: Array
+    spikiness: Array
+    """float32 (samples,): the rate of stray low values, against the typical sample's."""
     correlation: Array
     """float32 (markers,): of the noise with the previous marker's."""
     clusters: Clusters
@@ -111,6 +114,7 @@ class Signal:
             baf=baf,
             marker_sd=self.marker_sd[rows],
             sample_sd=np.ascontiguousarray(self.sample_sd[columns]),
+            spikiness=np.ascontiguousarray(self.spikiness[columns]),
             correlation=self.correlation[rows],
             clusters=self.clusters.take(rows, columns),
             gap=self.gap[rows],
@@ -136,3 +140,8 @@ def marker_gaps(position: Array) -> Array:
     gap[gap > max(1_000_000, 50 * np.median(gap))] = UNLINKED
     gap[:1] = UNLINKED
     return gap
+
+
+def is_one_site(gap: Array) -> bool:
+    """Whether these markers' probes all overlap, so that one small variant could dim them together."""
+    return bool(gap[1:].sum() <= 2 * PROBE_BASES)

@@ -8,9 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hapcnp_core.calling.emissions import Emission
-from hapcnp_core.calling.response import ResponseFit, ResponseModel
-from hapcnp_core.calling.signal import DARK
+from hapcnp_core.calling.response import LEAST_RESPONSE, ResponseFit, ResponseModel
+from hapcnp_core.calling.signal import DARK, is_one_site
 from hapcnp_core.calling.statistics import information_score
 from hapcnp_core.model import Array
 
@@ -18,12 +17,11 @@ LEAST_SUPPORT = 4.0
 """Log likelihood that an event must add to a locus to stay in it."""
 LEAST_PER_CARRIER = 0.25
 HINTED_SUPPORT = 14.0
-LEAST_RESPONSE = 0.35
-"""Carriers whose LRR moves by less than this share of the usual step are only the tail of the rest."""
+LEAST_THIRDS, LEAST_TRUST = 0.3, 0.9
 DISTINCT = 0.85
 """The information score from which carriers stand apart."""
 LONE_RESPONSE, LONE_INFO, LONE_TRUST = 0.8, 0.95, 0.97
-"""A variant under a probe dims one allele. To be told from that, a one-marker event must be a textbook one."""
+"""A variant under a probe dims one allele. To be told from that, a loss at one site must be a textbook one."""
 FIXED = 0.7
 """A gain on more of the single chromosomes than this is part of the reference, as on the X-transposed region."""
 
@@ -58,18 +56,32 @@ def _plausible(model: ResponseModel, fit: ResponseFit, posterior: Array, info: A
     locus, home = fit.locus, fit.locus.ploidy
     without = np.maximum((locus.counts[1:] == 0) @ posterior, 1e-12)
     plausible = (home * np.log1p(-fit.frequency[1:, None]) - np.log(without)).sum(1) > LEAST_SUPPORT
-    steps = Emission().for_ploidy(home).level
     for j, event in enumerate(locus.events):
         rows, copies = slice(event.start - locus.start, event.stop - locus.start), home + (1 if event.is_gain else -1)
         means = fit.levels.mean[rows].mean(0)
-        response = (means[copies] - means[home]) / steps[copies]
-        plausible[j] &= means[0] < DARK if copies == 0 else response > LEAST_RESPONSE
+        response = (means[copies] - means[home]) / model.usual[copies]
+        plausible[j] &= means[0] < DARK if copies == 0 else response > 1.1 * LEAST_RESPONSE
         plausible[j] &= not (home == 1 and event.is_gain and fit.frequency[j + 1] > FIXED)
-        if event.stop - event.start == 1 and not event.known:
-            clean = response > LONE_RESPONSE and info[j] > LONE_INFO and fit.baf_trust[rows][0] > LONE_TRUST
-            pinned = not event.is_gain and info[j] > DISTINCT and fit.has_dark_carriers()
-            plausible[j] &= clean or pinned
+        trust, one_site = fit.baf_trust[rows].min(), is_one_site(model.signal.gap[rows]) and not event.known
+        if event.is_gain:
+            thirds, expected = _thirds(model, fit, rows, (locus.counts[j + 1] == 1) @ posterior)
+            plausible[j] &= thirds + 1 > LEAST_THIRDS * expected
+            # Markers also rise together, or alone, where one allele is brighter. But heterozygotes stay at one half.
+            plausible[j] &= not (one_site or event.hinted) or (home == 2 and trust > LEAST_TRUST)
+            plausible[j] &= not one_site or thirds > max(3, expected / 2)
+        elif one_site:
+            clean = home == 2 and response > LONE_RESPONSE and info[j] > LONE_INFO and trust > LONE_TRUST
+            plausible[j] &= clean or (info[j] > DISTINCT and fit.has_dark_carriers())
     return plausible
+
+
+def _thirds(model: ResponseModel, fit: ResponseFit, rows: slice, carrier: Array) -> tuple[float, float]:
+    """How many of a gain's BAFs lie nearer a third than a half, and the fewest that any LD would leave there."""
+    if model.home == 1:
+        return 0.0, 0.0
+    baf, frequency = model.signal.baf[rows][:, model.signal.usable], fit.clusters.frequency[rows]
+    uneven = (np.abs(baf - fit.clusters.het_centre[rows, None]) > 1 / 12) & (np.abs(baf - 0.5) < 0.35)
+    return float(uneven.sum(0) @ carrier), float(np.minimum(frequency, 1 - frequency) @ (baf == baf) @ carrier)
 
 
 def _spare_asked(fit: ResponseFit, failed: Array) -> Array:
@@ -87,7 +99,7 @@ def _without(fit: ResponseFit, dropped: Array) -> ResponseFit:
 
 def _refit_without(model: ResponseModel, fit: ResponseFit, dropped: Array) -> ResponseFit:
     start = _without(fit, dropped)
-    refitted = model.fit(start.locus, fit.home, start.frequency, fit.clusters)
+    refitted = model.fit(start.locus, fit.home, start.frequency, fit.clusters, fit.response)
     blanked = np.isnan(model.signal.baf).all(1)
     trust = np.where(blanked, fit.baf_trust, refitted.baf_trust)
     return replace(refitted, anchor_in_doubt=fit.anchor_in_doubt, baf_trust=trust)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hapcnp_core.calling.baf import BafShape
 from hapcnp_core.calling.density import TAILS, freedom, peak
-from hapcnp_core.calling.emissions import RESPONSE_SD, Emission, emission_likelihoods, lrr_sums
+from hapcnp_core.calling.emissions import RESPONSE_SD, Emission, dip_rates, emission_likelihoods, lrr_sums
 from hapcnp_core.calling.hmm import Cells, Hmm, forward_backward, lanes
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.calling.transitions import distance_steps
@@ -33,15 +33,22 @@ def baum_welch(signal: Signal, hmm: Hmm, *, emissions: bool = True) -> Iterator[
     while True:
         table, emission = hmm.transitions.table(), hmm.emission
         objective, moves, sums = hmm.transitions.log_prior() + _log_prior(emission), 0.0, np.zeros((5, 5))
+        dips = np.array([USUAL.dip_rate, 1]) * OUTLIER_PRIOR_CELLS
         for part in parts:
-            posterior, scales, counted = forward_backward(emission_likelihoods(part, emission), table, steps, True)
+            likelihood = emission_likelihoods(part, emission)
+            posterior, scales, counted = forward_backward(likelihood, table, steps, True)
             objective -= float(np.log(scales).sum(dtype=np.float64))
             moves += counted
             if emissions:
-                each = lrr_sums(posterior, part.lrr, part.sample_sd, emission.levels(part.marker_sd, 2), emission)
+                dipped = posterior[:, 2] * dip_rates(part.spikiness, emission) * likelihood[:, 1] / likelihood[:, 2]
+                dips += dipped.sum(), posterior[:, 2].sum(0) @ part.spikiness
+                posterior[:, 1] += dipped
+                posterior[:, 2] -= dipped
+                each = lrr_sums(posterior, part, emission.levels(part.marker_sd, 2), emission)
                 sums += np.sum([each.cells, each.precision, each.moment, each.squares, each.outliers], axis=1)
-        refitted = _refit_emission(emission, sums, typical_sd) if emissions else emission
-        hmm = Hmm(refitted, hmm.transitions.refit(np.asarray(moves)))
+        if emissions:
+            emission = replace(_refit_emission(emission, sums, typical_sd), dip_rate=float(dips[0] / dips[1]))
+        hmm = Hmm(emission, hmm.transitions.refit(np.asarray(moves)))
         yield hmm, objective
 
 
@@ -59,9 +66,9 @@ def train(signal: Signal, hmm: Hmm, rounds: int, *, emissions: bool = True) -> H
 def _log_prior(emission: Emission) -> float:
     shift = (np.array(emission.level) - USUAL.level) / LEVEL_PRIOR_SD
     ratio = np.array(emission.spread) / USUAL.spread
-    rate, usual = emission.outlier_rate, USUAL.outlier_rate
+    rate, usual = np.array([(each.outlier_rate, each.dip_rate) for each in (emission, USUAL)])
     spreads = -SPREAD_PRIOR_CELLS * (np.log(ratio) + 0.5 / ratio**2).sum()
-    outliers = OUTLIER_PRIOR_CELLS * (usual * np.log(rate) + (1 - usual) * np.log1p(-rate))
+    outliers = OUTLIER_PRIOR_CELLS * (usual * np.log(rate) + (1 - usual) * np.log1p(-rate)).sum()
     return float(spreads + outliers - 0.5 * (shift**2).sum())
 
 

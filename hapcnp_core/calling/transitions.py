@@ -26,6 +26,8 @@ USUAL_GAMMA /= USUAL_GAMMA.sum(1, keepdims=True)
 USUAL_ETA = 1 / 2000
 PRIOR_COUNTS = USUAL_GAMMA * np.array([[50], [50], [30_000], [50], [50]])
 LOG_ETA_SD = 1.0
+MOST_LEAVING = 0.25
+"""Events last four markers on average at the least, or the loss state would learn to explain single dips."""
 
 
 def distance_steps(gap: Array) -> Array:
@@ -68,7 +70,7 @@ class Transitions:
         leave = np.tile(1 - np.diag(self.gamma), (len(etas), 1, 1))
         for _ in range(40):
             thwarted = (stays * leave * (1 - moved) / (1 - moved * leave)).sum(1, keepdims=True)
-            leave = (left + thwarted) / (left + stays.sum(0) + prior_stays)
+            leave = np.minimum((left + thwarted) / (left + stays.sum(0) + prior_stays), MOST_LEAVING)
         changes = counts[seen].sum(2) - stays
         objective = (stays * np.log1p(-moved * leave) + changes * np.log(moved)).sum((1, 2))
         objective += (left * np.log(leave) + prior_stays * np.log1p(-leave)).sum((1, 2))

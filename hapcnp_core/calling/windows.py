@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapcnp_core.calling.baf import FIRST_STATE, state_likelihoods
-from hapcnp_core.calling.emissions import baf_likelihoods, multiply_by_lrr
+from hapcnp_core.calling.emissions import add_dips, baf_likelihoods, multiply_by_lrr
 from hapcnp_core.calling.haplotypes import MOST_MARKERS, Pairs, compatible_pairs, learn_haplotypes, update_frequencies
 from hapcnp_core.calling.hmm import Cells, Hmm, forward_backward
 from hapcnp_core.calling.runs import find_runs
@@ -123,10 +123,12 @@ def _try_pairs(signal: Signal, hmm: Hmm, window: slice, alleles: Array) -> tuple
         state_likelihoods(inside.baf, inside.clusters, emission.baf).transpose(0, 2, 1)[:, None] @ mixing
     )
     of_lrr = np.ones((m, 5, n), F)
-    multiply_by_lrr(of_lrr, signal.lrr, signal.sample_sd, emission.levels(signal.marker_sd, signal.ploidy), emission)
+    multiply_by_lrr(of_lrr, signal, emission.levels(signal.marker_sd, signal.ploidy), emission)
     likelihood *= of_lrr[..., None]
+    likelihood = likelihood.reshape(m, 5, -1)
+    add_dips(likelihood, np.repeat(signal.spikiness, len(first)), signal.ploidy, emission)
     table, steps = hmm.transitions.table(signal.ploidy), distance_steps(signal.gap)
-    posterior, scales, _ = forward_backward(likelihood.reshape(m, 5, -1), table, steps, False)
+    posterior, scales, _ = forward_backward(likelihood, table, steps, False)
     fit = -np.log(scales).sum(0, dtype=np.float64).reshape(n, -1)
     second = second if signal.ploidy == 2 else np.full_like(first, -1)
     index = np.int32([np.repeat(np.arange(n), len(first)), np.tile(first, n), np.tile(second, n)])
