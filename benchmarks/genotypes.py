@@ -1,22 +1,58 @@
-"""Measure the genotypes of `hapcnp call`, and print the figures of docs/imputation.md as Markdown.
+"""Measure the genotypes of `hapcnp call`, and print the tables of docs/imputation.md and docs/refine.md as Markdown.
 
-    python benchmarks/genotypes.py WORK [--simulated FOLDER...] [--small FOLDER] [--duplicates FOLDER [--omit SCAN...]]
+    python benchmarks/genotypes.py WORK [--shared FOLDER] [--penncnv FOLDER]
 
-A simulated folder has cohort.vcf.gz, holding LRR and BAF with allele B as ALT, and truth.npz, holding the true copies
-`a` and `b` and the blanked cells `missing`, all (markers, samples). The small one also has reference.vcf.gz. The folder
-of duplicates has a GenomeStudio table.txt.gz with genotype calls, and duplicates.tsv with a pair of scans a row.
+The cohorts are simulated and scored by the scripts in FOLDER/judge. They and PennCNV's calls are kept in WORK for the
+next run. Without PennCNV, the table for --refine is left out.
 """
 
 import argparse
 import csv
 import gzip
+import json
+import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from cyvcf2 import VCF
-from peers import measure
+from peers import PennCnv, measure
+
+SMALL_STUDY = "--samples", "10", "--reference", "500"
+SEEDS = range(1, 11)
+NOISIEST_SCANS = {"286", "287", "324"}
+
+
+@dataclass(frozen=True)
+class Bench:
+    work: Path
+    shared: Path
+
+    def simulate(self, scenario: str, *options: str) -> Path:
+        folder = self.work / "-".join([scenario, *(option.lstrip("-") for option in options)])
+        if not folder.exists():
+            unfinished = folder.with_suffix(".part")
+            measure(sys.executable, self.shared / "judge/simulate.py", scenario, unfinished, *options)
+            unfinished.rename(folder)
+        return folder
+
+    def call(self, *arguments: str | Path) -> Path:
+        out = self.work / "calls"
+        shutil.rmtree(out, ignore_errors=True)
+        measure(sys.executable, "-m", "hapcnp", "call", *arguments, "-o", out, "--threads", 1)
+        return out
+
+    def score(self, cohort: Path, *arguments: str | Path) -> dict[str, Any]:
+        command = [sys.executable, self.shared / "judge/score.py", cohort, *arguments]
+        return dict(json.loads(subprocess.run(command, check=True, capture_output=True).stdout))
+
+    def call_and_score(self, cohort: Path, *options: str | Path) -> dict[str, Any]:
+        out = self.call(cohort / "cohort.vcf.gz", *options)
+        scores = self.score(cohort, out / "segments.bed", "--markers", out / "markers.vcf.gz")
+        return scores | {"loh": len((out / "loh.bed").read_text().splitlines()) - 1}
 
 
 @dataclass(frozen=True)
@@ -30,8 +66,7 @@ class Genotypes:
     total: np.ndarray
 
 
-def call(out: Path, *arguments: str | Path) -> Genotypes:
-    measure(sys.executable, "-m", "hapcnp", "call", *arguments, "-o", out, "--threads", 1)
+def read_genotypes(out: Path) -> Genotypes:
     vcf = VCF(out / "markers.vcf.gz")
     rows = [(each.ID, each.format("ASCN").clip(-1), each.format("CN")[:, 0].clip(-1)) for each in vcf if each.ALT]
     names, copies, total = zip(*rows, strict=True)
@@ -54,15 +89,29 @@ def heading(*titles: str) -> None:
     print("|---" * len(titles) + "|")
 
 
-def score_whole(label: str, folder: Path, out: Path, *options: str | Path) -> None:
-    truth, found = np.load(folder / "truth.npz"), call(out, folder / "cohort.vcf.gz", *options)
-    right = (found.a == truth["a"]) & (found.b == truth["b"])
-    two, blank = truth["a"] + truth["b"] == 2, truth["missing"]
-    row(label, *(share(right[cells]) for cells in (two & ~blank, ~two & ~blank, blank, ~two & blank)))
+def genotype_row(label: str, *scores: dict[str, Any]) -> None:
+    """The mean of each share and the sum of each count."""
+    shares = ([each[f"genotypes_right_{cells}"] for each in scores] for cells in ("normal", "in_cnvs", "missing"))
+    counts = (sum(each[name] for each in scores) for name in ("errors", "loh"))
+    row(label, *(share(np.array([x for x in each if x is not None])) for each in shares), *counts)
 
 
-def score_absent(label: str, folder: Path, found: Genotypes, absent: np.ndarray) -> None:
-    truth = np.load(folder / "truth.npz")
+def whole_cohorts(bench: Bench, field: Path) -> None:
+    heading("Cohort", "Two copies", "In CNVs", "Blanked", "CNV errors", "Runs in `loh.bed`")
+    genotype_row("`paper-common`", bench.call_and_score(bench.simulate("paper-common")))
+    for name, cohort in (("paper-missing", bench.simulate("paper-missing")), ("field", field)):
+        genotype_row(f"`{name}`", bench.call_and_score(cohort))
+        genotype_row(f"`{name}`, `--window 1`", bench.call_and_score(cohort, "--window", "1"))
+    studies = [bench.simulate("field", *SMALL_STUDY, "--seed", str(seed)) for seed in SEEDS]
+    alone = [bench.call_and_score(study) for study in studies]
+    lent = [bench.call_and_score(study, "--reference", study / "reference.vcf.gz") for study in studies]
+    for label, count in (("10 samples", 1), (f"{len(studies)} such studies", len(studies))):
+        genotype_row(label, *alone[:count])
+        genotype_row(f"{label}, `--reference`", *lent[:count])
+
+
+def score_absent(label: str, folder: Path, out: Path, absent: np.ndarray) -> None:
+    truth, found = np.load(folder / "truth.npz"), read_genotypes(out)
     right, made = (found.a == truth["a"]) & (found.b == truth["b"]), found.b >= 0
     in_cnv = (found.total == truth["a"] + truth["b"]) & (found.total != 2)
     row(label, share(made[absent]), share(right[absent & made]), share(right[absent & made & in_cnv]))
@@ -81,32 +130,34 @@ def write_array(source: Path, path: Path, markers: np.ndarray, samples: slice) -
     return path
 
 
-def two_arrays(folder: Path, work: Path) -> None:
+def two_arrays(bench: Bench, folder: Path) -> None:
     markers, samples = np.load(folder / "truth.npz")["a"].shape
     absent, files = np.zeros((markers, samples), bool), []
     for number, half in enumerate((slice(0, samples // 2), slice(samples // 2, samples))):
         lacking = np.arange(markers) % 3 == number
         absent[lacking, half] = True
-        files.append(write_array(folder / "cohort.vcf.gz", work / f"array{number}.vcf", ~lacking, half))
-    label = f"`{folder.name}` on two arrays, each lacking a third of the markers"
-    score_absent(label, folder, call(work / "two-arrays", *files), absent)
+        files.append(write_array(folder / "cohort.vcf.gz", bench.work / f"array{number}.vcf", ~lacking, half))
+    score_absent("`field` on two arrays, each lacking another third of the markers", folder, bench.call(*files), absent)
 
 
-def sparse_array(folder: Path, work: Path, step: int) -> None:
+def sparse_array(bench: Bench, folder: Path, step: int) -> None:
     absent = np.ones(np.load(folder / "truth.npz")["a"].shape, bool)
     absent[::step] = False
-    array = write_array(folder / "cohort.vcf.gz", work / f"sparse{step}.vcf", ~absent[:, 0], slice(None))
-    found = call(work / f"imputed{step}", array, "--reference", folder / "reference.vcf.gz", "--impute")
-    score_absent(f"`{folder.name}` typed at one marker in {step}, `--impute`", folder, found, absent)
+    array = write_array(folder / "cohort.vcf.gz", bench.work / "sparse.vcf", ~absent[:, 0], slice(None))
+    out = bench.call(array, "--reference", folder / "reference.vcf.gz", "--impute")
+    score_absent(f"100 samples typed at one marker in {step}, `--impute`", folder, out, absent)
 
 
-def score_duplicates(label: str, folder: Path, out: Path, omit: list[str], *options: str) -> None:
+def duplicate_scans(bench: Bench, label: str, *options: str) -> None:
     """Over the cells with two copies in both scans, at the markers where the vendor called anyone."""
-    found = call(out, folder / "table.txt.gz", *options)
+    folder = bench.shared / "data/cohorts/hapmap77"
+    found = read_genotypes(bench.call(folder / "table.txt.gz", *options))
     with gzip.open(folder / "table.txt.gz", "rt") as file:
         snps = {each[0] for each in csv.reader(file, delimiter="\t") if not {"AA", "AB", "BB"}.isdisjoint(each)}
     pairs = [line.split("\t") for line in (folder / "duplicates.tsv").read_text().splitlines()[1:]]
-    columns = np.array([[found.samples.index(scan) for scan in pair] for pair in pairs if set(omit).isdisjoint(pair)])
+    columns = np.array(
+        [[found.samples.index(scan) for scan in pair] for pair in pairs if NOISIEST_SCANS.isdisjoint(pair)]
+    )
     rows = np.array([name in snps for name in found.names])
     b, total = found.b[rows][:, columns], found.total[rows][:, columns]
     b = b[((total == 2) | (total < 0)).all(axis=2)]
@@ -114,35 +165,48 @@ def score_duplicates(label: str, folder: Path, out: Path, omit: list[str], *opti
     row(label, len(columns), f"{len(b):,}", f"{np.mean(both[:, 0] == both[:, 1]):.3%}", f"{np.mean(b < 0):.3%}")
 
 
+def refinement(bench: Bench, field: Path, penncnv: PennCnv) -> None:
+    prior = field / "penncnv.rawcnv"
+    if not prior.exists():
+        files = sorted((field / "penncnv").glob("*.txt"))
+        penncnv.call(files, field / "penncnv/cohort.pfb", prior.with_suffix(".part"))
+        prior.with_suffix(".part").rename(prior)
+    heading("Calls", "Missed", "False", "Errors", "Exact")
+    for label, scores in (
+        ("PennCNV", bench.score(field, prior)),
+        ("`hapcnp call`", bench.call_and_score(field)),
+        ("`hapcnp call --refine`", bench.call_and_score(field, "--refine", prior)),
+    ):
+        errors, false = scores["errors"], scores["false_calls"]
+        row(label, f"{errors - false:,}", f"{false:,}", f"{errors:,}", f"{scores['exact']:.2f}")
+    print("\n", json.loads((bench.work / "calls/run.json").read_text())["refined"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--simulated", type=Path, nargs="*", default=[], help="the first is also split into two arrays")
-    parser.add_argument("--small", type=Path, help="a small simulated study with a reference panel")
-    parser.add_argument("--duplicates", type=Path)
-    parser.add_argument("--omit", nargs="*", default=[], help="scans whose pairs are left out")
+    shared = Path(__file__).resolve().parents[2] / "shared"
+    parser.add_argument("--shared", type=Path, default=shared, help="the folder with judge/ and data/")
+    parser.add_argument("--penncnv", type=Path, help="PennCNV's folder; default: $PENNCNV, then the PATH")
     options = parser.parse_args()
-    work, small = options.work, options.small
-    work.mkdir(parents=True, exist_ok=True)
+    if not (options.shared / "judge/simulate.py").is_file():
+        parser.error(f"{options.shared} holds no judge/simulate.py; give --shared")
+    options.work.mkdir(parents=True, exist_ok=True)
+    bench, penncnv = Bench(options.work.resolve(), options.shared), PennCnv.find(options.penncnv)
 
-    heading("Cohort", "Two copies", "In CNVs", "Blanked", "Blanked, in CNVs")
-    for folder in options.simulated:
-        score_whole(f"`{folder.name}`", folder, work / folder.name)
-        score_whole(f"`{folder.name}`, `--window 1`", folder, work / f"{folder.name}-1", "--window", "1")
-    if small:
-        score_whole(f"`{small.name}`", small, work / "alone")
-        score_whole(f"`{small.name}`, `--reference`", small, work / "lent", "--reference", small / "reference.vcf.gz")
+    field = bench.simulate("field", "--also", "penncnv")
+    whole_cohorts(bench, field)
 
     heading("Absent markers", "Called", "Right, of those called", "The same, in CNVs that were found")
-    for folder in options.simulated[:1]:
-        two_arrays(folder, work)
-    for step in (2, 4) if small else ():
-        sparse_array(small, work, step)
+    two_arrays(bench, field)
+    for step in (2, 4):
+        sparse_array(bench, bench.simulate("field", "--samples", "100", "--reference", "500"), step)
 
-    if options.duplicates:
-        heading("Duplicate scans", "Pairs", "Genotypes", "Agree", "Uncalled")
-        score_duplicates("Default", options.duplicates, work / "duplicates", options.omit)
-        score_duplicates("`--window 1`", options.duplicates, work / "duplicates-1", options.omit, "--window", "1")
+    heading("Duplicate scans", "Pairs", "Genotypes", "Agree", "Uncalled")
+    duplicate_scans(bench, "Default")
+    duplicate_scans(bench, "`--window 1`", "--window", "1")
+    if penncnv:
+        refinement(bench, field, penncnv)
 
 
 if __name__ == "__main__":
