@@ -62,7 +62,7 @@ def parse_chromosome(text: str) -> str:
     """The name as written, but "" where it is missing and `7` for a data frame's `7.0`."""
     if _AS_DECIMAL.fullmatch(text) and (number := float(text.replace(",", "."))).is_integer():
         return str(int(number))
-    return "" if is_missing(text) else unicodedata.normalize("NFKC", text)
+    return "" if is_missing(text) or is_spreadsheet_error(text) else unicodedata.normalize("NFKC", text)
 
 
 def parse_sex(text: str) -> int | None:

@@ -33,6 +33,11 @@ def test_a_marker_table_without_positions_names_the_column(load):
         load(MarkerReader, "a.csv", "Name,Chr", "rs1,1")
 
 
+def test_a_spreadsheet_error_is_no_chromosome(load):
+    markers = load(MarkerReader, "a.csv", "Name,Chr,Position", "rs1,1,5", "rs2,#REF!,6", "rs3,#N/A,7")
+    assert markers.chrom.tolist() == ["1", "", ""]
+
+
 def test_a_manifest_gives_plus_strand_alleles_and_a_flank_with_allele_a_first(load):
     markers = load(
         MarkerReader,
