@@ -10,7 +10,7 @@ from hapcnp_io import safe_text
 from hapcnp_io.datasets import Calls, Runner
 from hapcnp_io.hooks import CallWriter, hookimpl
 from hapcnp_io.spans import Spans, spans
-from hapcnp_io.table_output import cells, number, write_rows, write_table
+from hapcnp_io.table_output import cells, write_rows, write_table
 
 _SEXES = {MALE: "M", FEMALE: "F"}
 
@@ -30,7 +30,7 @@ def write(calls: Calls, folder: Path, runner: Runner) -> None:
 
 
 def _bed_columns(runs: Spans) -> dict[str, Iterable[object]]:
-    return {"#chrom": runs.chrom, "start": runs.first - 1, "end": runs.last, "sample": runs.sample}
+    return {"#chrom": runs.chrom, "start": cells(runs.first - 1), "end": cells(runs.last), "sample": runs.sample}
 
 
 def _segments(calls: Calls) -> dict[str, Iterable[object]]:
@@ -38,10 +38,10 @@ def _segments(calls: Calls) -> dict[str, Iterable[object]]:
     runs = spans(calls, segments)
     columns: dict[str, Iterable[object]] = {
         **_bed_columns(runs),
-        "cn": segments.copies,
-        "markers": runs.markers,
-        "quality": segments.quality,
-        "region": (safe_text.word(region or ".") for region in segments.region),
+        "cn": cells(segments.copies),
+        "markers": cells(runs.markers),
+        "quality": cells(segments.quality),
+        "region": safe_text.words(region or "." for region in segments.region),
         "inheritance": (origin or "." for origin in segments.inheritance),
     }
     if calls.genes is not None:
@@ -77,13 +77,10 @@ def _haplotypes(calls: Calls) -> Iterable[Iterable[object]]:
         markers = calls.markers.take(found.markers)
         names = safe_text.cell(",".join(safe_text.words(markers.name)))
         bases = [pair if all(pair) else ("N", "N") for pair in zip(markers.allele_a, markers.allele_b, strict=True)]
-        for row in np.argsort(-found.frequency, kind="stable"):
-            alleles = found.alleles[row].tolist()
-            yield (
-                safe_text.word(region.id),
-                names,
-                "".join("AB"[allele] for allele in alleles),
-                safe_text.cell(",".join(pair[allele] for pair, allele in zip(bases, alleles, strict=True))),
-                number(found.frequency[row]),
-                number(found.carrier_rate[row]),
-            )
+        id, order = safe_text.word(region.id), np.argsort(-found.frequency, kind="stable")
+        alleles = found.alleles[order].astype(np.intp)
+        letters = map("".join, np.array(["A", "B"], object)[alleles].tolist())
+        spelt = map(",".join, np.array(bases, object)[np.arange(len(bases)), alleles].tolist())
+        rates = cells(found.frequency[order]), cells(found.carrier_rate[order])
+        for row in zip(letters, map(safe_text.cell, spelt), *rates, strict=True):
+            yield id, names, *row

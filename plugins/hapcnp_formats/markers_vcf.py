@@ -63,7 +63,7 @@ def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Record
         state = _states(called, batch, alleles.alt_is_a[batch])
         kind = ploidies[linkage[batch]] + markers.intensity_only[batch, None] * np.uint16(_PLOIDIES)
         # An uncalled cell has the first digit 0.
-        quality = np.where(state < _STATES // len(_COUNTS), np.uint16(_NO_QUALITY), called.quality[batch])
+        quality = np.maximum((state < _STATES // len(_COUNTS)) * np.uint16(_NO_QUALITY), called.quality[batch])
         opening = kind * np.uint16(_STATES) + state
         codes = [opening, quality, opening]
         if any_imputed[batch].any():
@@ -79,8 +79,9 @@ def _states(called: CnpBlock, rows: slice, alt_is_a: Array) -> Array:
     if copies.max() > _COUNTS[-1]:
         raise ValueError(f"a chromosome cannot be written with more than {_COUNTS[-1]} copies")
     if alt_is_a.any():
-        alt = alt.copy()
-        alt[alt_is_a] = np.where(alt[alt_is_a] < 0, -1, copies[alt_is_a] - alt[alt_is_a])
+        alt, of_b = alt.copy(), alt[alt_is_a]
+        # The shift spreads the sign of an unknown count, which so stays -1.
+        alt[alt_is_a] = (copies[alt_is_a] - of_b) | (of_b >> 7)
     return _digit_pair(copies) << 6 | _digit_pair(alt)
 
 
