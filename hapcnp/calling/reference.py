@@ -1,6 +1,7 @@
 """`--reference`: a panel's haplotypes, lined up with the cohort's markers and alleles and read a tile at a time."""
 
 import logging
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -131,6 +132,9 @@ def open_reference(
     log.info("The panel lends its haplotypes at %s of %s SNPs", f"{summary['markers_used']:,}", f"{snps:,}")
     if reasons:
         log.info("Left out of the panel: %s", listed)
+    if unread := Counter(store.dropped.reason.tolist()):
+        summary["records_left_out"] = dict(unread)
+        log.info("Panel records not read: %s", "; ".join(f"{count:,} {why}" for why, count in unread.items()))
 
     untyped = Untyped(*np.empty((3, 0), np.int64))
     if impute:

@@ -10,6 +10,7 @@ from hapcnp.simulation import write_full_table, write_phased_vcf
 from hapcnp_core.calling.alleles.strands import Order, order_by_bases
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.flanks import reverse_complement
+from hapcnp_core.model import REF_IS_B
 from hapcnp_core.simulation import simulate_cohort
 from hapcnp_io.runner import ThreadRunner
 from support.alleles import panel_of
@@ -129,6 +130,14 @@ def test_a_panel_of_another_build_is_refused(cohort, line_up, named):
     names = cohort.markers.name if named else "other_" + cohort.markers.name
     with pytest.raises(HapcnpError, match=r"panel\.vcf: .*another genome build"):
         line_up(position=cohort.markers.position + 12_345, name=names)
+
+
+def test_the_panels_records_with_three_alleles_are_counted(cohort, line_up):
+    markers = cohort.reference.markers
+    rows = np.flatnonzero(markers.ref != REF_IS_B)[:7]
+    _, summary = line_up(**with_bases(markers, rows, "A", "C,G"))
+    assert list(summary["records_left_out"].values()) == [7]
+    assert summary["markers_left_out"]["not in the panel"] == 7
 
 
 def test_a_panel_of_other_chromosomes_is_refused(cohort, line_up):
