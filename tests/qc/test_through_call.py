@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from cyvcf2 import VCF
 
 import hapcnp
 from hapcnp.simulation import write_simulation
@@ -59,6 +60,7 @@ def test_a_cohort_of_one_sex(tmp_path, female_share, sex):
 def test_a_whole_chromosome_is_one_call_and_leaves_the_baseline(tmp_path):
     cohort = simulate(30, 3000, chromosomes=["1", "2", "21", "X", "Y"], regions=0, private_rate=0)
     males, females = (np.flatnonzero(cohort.expected[-1] == copies).tolist() for copies in (1, 0))
+    cohort.haplotypes[rows_of(cohort, "X"), males[0]] = cohort.haplotypes[rows_of(cohort, "X"), females[2]]
     changes = [(males[0], "X", 1, 1), (males[1], "21", 2, 1), (females[0], "X", 1, 0), (females[1], "X", 2, 1)]
     for sample, chrom, *copies in changes:
         set_copies(cohort, sample, rows_of(cohort, chrom), *copies)
@@ -68,8 +70,10 @@ def test_a_whole_chromosome_is_one_call_and_leaves_the_baseline(tmp_path):
     whole = [(sample, chrom, first + second) for sample, chrom, first, second in changes]
     assert long_calls(result, 600) == sorted(whole)
     assert long_calls(result, 10) == sorted([*whole, (males[1], "1", 1)])
-    for sample, chrom, copies in whole:
-        assert column(result, "aneuploidy")[sample] == f"{chrom}={copies}"
+    for sample, chrom, *copies in changes:
+        assert column(result, "aneuploidy")[sample] == f"{chrom}={sum(copies)}"
+        b_copies = [record.format("ASCN")[sample, 1] for record in VCF(result.folder / "markers.vcf.gz")(chrom)]
+        assert np.mean(b_copies == cohort.haplotypes[rows_of(cohort, chrom), sample] @ copies) > 0.98
     assert column(result, "sex") == ["-MF"[sex] for sex in cohort.samples.sex]
     assert not result.flagged
 
