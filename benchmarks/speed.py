@@ -7,7 +7,9 @@ are simulated into WORK once and reused; at full size they and the calls need ab
 """
 
 import argparse
+import compileall
 import gzip
+import importlib
 import json
 import os
 import platform
@@ -22,6 +24,7 @@ from pathlib import Path
 from peers import MOST_BCFTOOLS_SAMPLES, MOST_PENNCNV_SAMPLES, Cost, PennCnv, bcftools_cpu_seconds, measure
 
 HAPCNP = sys.executable, "-m", "hapcnp"
+PACKAGES = "hapcnp", "hapcnp_core", "hapcnp_io", "hapcnp_formats"
 STUDY = 1000, 54_000
 SIZES = (1000, 5400), (10_000, 5400), STUDY, (200, 700_000)
 TRIO = "father", "mother", "offspring"
@@ -62,7 +65,8 @@ class Bench:
         if not folder.exists():
             unfinished = folder.with_suffix(".part")
             size = "--samples", samples, "--markers", markers
-            measure(sys.executable, self.shared / "judge/simulate.py", "field", unfinished, *size, "--also", *also)
+            forms = ("--also", *also) if also else ()
+            measure(sys.executable, self.shared / "judge/simulate.py", "field", unfinished, *size, *forms)
             unfinished.rename(folder)
         return Cohort(folder, samples, markers)
 
@@ -77,7 +81,10 @@ class Bench:
             runs.append((cost, {name: stage["cpu_seconds"] for name, stage in stages.items()}))
         return sorted(runs, key=lambda run: run[0].cpu_seconds)[len(runs) // 2]
 
-    def compile_kernels(self) -> None:
+    def warm_up(self) -> None:
+        """Compile the kernels, and the sources too, as pip does in an ordinary install."""
+        for package in PACKAGES:
+            compileall.compile_dir(importlib.import_module(package).__path__[0], quiet=1)
         small = self.cohort(200, 1000, "report")
         for source in small.vcf, small.folder / "FinalReport.txt":
             self.call(source)
@@ -231,7 +238,7 @@ def main() -> None:
     options.work.mkdir(parents=True, exist_ok=True)
     bench = Bench(options.work.resolve(), options.shared, PennCnv.find(options.penncnv), options.scale, options.repeats)
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    bench.compile_kernels()
+    bench.warm_up()
     for part in options.only:
         PARTS[part](bench)
 
