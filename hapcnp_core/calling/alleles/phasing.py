@@ -19,9 +19,9 @@ F = np.float32
 LAGS = 10
 """Earlier markers that the rough phase consults, each counting FADE times as much as the one after it."""
 FADE = 0.7
-SETTLED_MATCH = 14
+SETTLED_MATCH = 10
 """A haplotype that matches a neighbour this far on both sides is taken to be rightly phased."""
-VOTERS = 3
+VOTERS = 2
 """Haplotypes on each side that vote on a heterozygote's phase."""
 SWITCH_ODDS = F(0.4)
 """Prior odds that the phase so far is wrong at a marker."""
