@@ -37,6 +37,7 @@ def describe_model(model: Model, factors: int) -> dict[str, Any]:
         "lrr_level": list(emission.level),
         "lrr_spread": list(emission.spread),
         "dip_rate": emission.dip_rate,
+        "response_sd": emission.response_sd,
         "outlier_rate": emission.outlier_rate,
         "degrees_of_freedom": freedom(emission.tail),
         "baf_pile": list(emission.baf.pile),

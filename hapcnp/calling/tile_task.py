@@ -13,7 +13,7 @@ from hapcnp_core.calling.discovery import Event
 from hapcnp_core.calling.model import Model, Options
 from hapcnp_core.calling.pieces import PRIVATE, Pieces
 from hapcnp_core.calling.runs import Runs
-from hapcnp_core.calling.signal import Baselines, RawSignal, marker_gaps
+from hapcnp_core.calling.signal import Baselines, RawSignal, is_one_site, marker_gaps
 from hapcnp_core.calling.tile import Group, SharedEvent, call_tile
 from hapcnp_core.calls import Region, Segments
 from hapcnp_core.model import Array
@@ -101,7 +101,7 @@ def run_tile(setting: Setting, task: TileTask) -> TileResult:
     start, stop = (np.where(private, np.clip(end, tile.core.start, tile.core.stop), end) for end in ends)
     return TileResult(
         replace(pieces, start=start, stop=stop).take(stop > start),
-        [_describe(each, offset, expected, setting) for each in calls.shared],
+        [_describe(each, offset, gap, expected, setting) for each in calls.shared],
         [(each.locus[0] + offset, each.locus[1] + offset) for each in calls.shared],
         [each.event.known for each in calls.shared],
     )
@@ -137,7 +137,7 @@ def _load(
     return RawSignal.create(lrr, baf, gap, baselines, ploidy, haplotypes)
 
 
-def _describe(shared: SharedEvent, offset: int, expected: Array, setting: Setting) -> Region:
+def _describe(shared: SharedEvent, offset: int, gap: Array, expected: Array, setting: Setting) -> Region:
     """The record of a shared event, but for its id and its carriers, which joining may yet change."""
     event, good = shared.event, setting.baselines.usable & (shared.count >= 0)
     info = statistics.information_score(shared.dosage[good], shared.variance[good])
@@ -146,6 +146,7 @@ def _describe(shared: SharedEvent, offset: int, expected: Array, setting: Settin
         "PoorSeparation": info < statistics.LEAST_INFO and shared.count.max() > 0,
         "PlateEffect": statistics.differs_by_batch(shared.count[counted] > 0, setting.baselines.batch[counted]),
         "AnchorInDoubt": shared.anchor_in_doubt,
+        "OneSite": is_one_site(gap[event.start : event.stop]),
     }
     hwe_p = statistics.hardy_weinberg_p(shared.count[counted & (expected == 2)])
     haplotypes = shared.haplotypes and replace(shared.haplotypes, markers=shared.haplotypes.markers + offset)

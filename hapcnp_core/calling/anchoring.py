@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from hapcnp_core.calling.emissions import Emission
+from hapcnp_core.calling.levels import OFF_ZERO
 from hapcnp_core.calling.locus import Locus
-from hapcnp_core.calling.response import OFF_ZERO, ResponseFit, ResponseModel
+from hapcnp_core.calling.response import ResponseFit, ResponseModel
 from hapcnp_core.calling.signal import DARK, Signal
+from hapcnp_core.calling.support import LEAST_PER_CARRIER
 from hapcnp_core.model import Array
 
 F = np.float32
@@ -69,7 +71,10 @@ def _compare_readings(
 
 
 def _merit(fit: ResponseFit) -> float:
-    return fit.score - ALLELE_COST * (fit.frequency[1:] > 0.02).sum() + ORDINARY_PRIOR_COUNT * np.log(fit.frequency[0])
+    events = np.sort(fit.frequency[1:])
+    lesser_carriers = 2 * events[:-1].sum() * fit.log_likelihood.shape[1]
+    cost = ALLELE_COST * (events > 0.02).sum() + LEAST_PER_CARRIER * lesser_carriers
+    return fit.score - cost + ORDINARY_PRIOR_COUNT * np.log(fit.frequency[0])
 
 
 def _may_be_shifted(fit: ResponseFit, signal: Signal) -> bool:

@@ -38,6 +38,8 @@ class Emission:
     outlier_rate: float = 1e-3
     dip_rate: float = 3e-4
     """The share of ordinary cells that look one copy short, as they do with a variant under the probe."""
+    response_sd: float = 0.25
+    """How much one marker's steps between copy numbers differ from another's, as a share."""
     baf: BafShape = field(default_factory=BafShape)
 
     @property

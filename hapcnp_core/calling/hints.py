@@ -21,11 +21,10 @@ def hinted_events(signal: Signal, found: list[Event]) -> list[Event]:
     in_step = np.append(False, dark[1:] & dark[:-1])
     if signal.ploidy == 2:
         in_step |= signal.correlation > max(LEAST_CORRELATION, LEAST_Z / np.sqrt(max(people, 1)))
-        # One person with no copies means many with one. A marker that stays bright does not break the run.
-        for step in (1, 2):
-            rows = np.flatnonzero((counts[:-step] > 0) & (counts[step:] > 0))
-            rows = rows[(is_dark[rows] & is_dark[rows + step]).any(1)]
-            in_step[rows + 1] = in_step[rows + step] = dark[rows] = True
+        # One person with no copies means many with one.
+        rows = np.flatnonzero((counts[:-1] > 0) & (counts[1:] > 0))
+        rows = rows[(is_dark[rows] & is_dark[rows + 1]).any(1)]
+        in_step[rows + 1] = dark[rows] = True
     in_step &= signal.gap != UNLINKED
     starts = np.flatnonzero(~in_step)
     stops = np.append(starts[1:], len(dark))

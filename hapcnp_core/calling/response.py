@@ -8,12 +8,12 @@ from hapcnp_core.calling.baf import Clusters, refit_heterozygotes
 from hapcnp_core.calling.emissions import (
     Emission,
     Levels,
-    LrrSums,
     baf_likelihoods,
     lrr_pulls,
     lrr_sums,
     multiply_by_lrr,
 )
+from hapcnp_core.calling.levels import LevelFit
 from hapcnp_core.calling.locus import Locus
 from hapcnp_core.calling.signal import DARK, Signal
 from hapcnp_core.model import Array
@@ -21,18 +21,8 @@ from hapcnp_core.model import Array
 F = np.float32
 
 MOST_ROUNDS = 30
-RESPONSE_SD = 0.25
-"""How much one marker's response differs from its locus's, as a share of the array's."""
-LEVEL_FREEDOM = 4
-"""A marker's levels have a Student prior, since some probes hardly respond and others overshoot."""
-RESPONSE_RANGE = (0.45, 1.8)
-LEAST_RESPONSE = 0.3
-"""The share of a usual array's step by which neighbouring copy numbers must differ."""
-NULL_LEVEL_SD = 0.7
-NOISE_PRIOR_CELLS, SPREAD_PRIOR_CELLS, TRUST_PRIOR_CELLS = 12, 60, 30
-USUAL_TRUST = 0.997
-OFF_ZERO, OFF_ZERO_COST = 0.17, 5.0
-"""A locus whose ordinary level is further than this from the vendor's 0 must pay for it in log likelihood."""
+TRUST_PRIOR_CELLS, USUAL_TRUST = 30, 0.997
+DRIFT_PEOPLE = 20
 RELEARNING_ROUND = 2
 """By this round the genotypes are good enough to say who has two copies."""
 
@@ -87,6 +77,7 @@ class ResponseModel:
     def __init__(self, signal: Signal, emission: Emission, centre_sd: float) -> None:
         self.signal, self.emission, self.home = signal, emission.for_ploidy(signal.ploidy), signal.ploidy
         self.lrr = signal.lrr + signal.centre
+        self.centre_sd = centre_sd
         self.raw = replace(signal, lrr=self.lrr)
         self.baf = baf_likelihoods(signal, self.emission.baf)
         # What a BAF that does not follow its genotype is drawn from: it is anyone's homozygote, or lies anywhere.
@@ -94,11 +85,6 @@ class ResponseModel:
         anywhere = np.where(signal.baf == signal.baf, F(0.2) + F(1.6) * p * (1 - p), F(1))
         self.background = (F(0.8) * self.baf[:, self.home] * homozygous + anywhere)[:, None]
         self.weight = np.where(signal.usable, F(1), F(0.01))
-        self.usual = Emission().for_ploidy(self.home).level
-        self.steps = np.array(self.emission.level[1:])
-        own = np.diag((0.1 * np.abs(self.steps) + 0.005) ** 2)
-        together = max(centre_sd, 0.05) ** 2 + RESPONSE_SD**2 * np.outer(self.steps, self.steps)
-        self.precision = np.linalg.inv(together + own)
 
     def fit(
         self,
@@ -115,12 +101,13 @@ class ResponseModel:
         """
         signal, m = self.signal, len(centre)
         indicator = F(locus.totals[:, :, None] == np.arange(5)).reshape(len(locus.totals), -1)
-        state = _Parameters(self, locus, centre, response)
+        state = LevelFit(self.emission, locus, signal.marker_sd, centre, self.centre_sd, response)
+        trust = np.full((m, 5), 0.98, F)
         ratio = (self.baf if clusters is None else self._baf_at(clusters)) / self.background
         score, penalty = -np.inf, 0.0
         for round_ in range(MOST_ROUNDS):
-            followed = state.trust[:, :, None] * ratio
-            mixed = followed + (1 - state.trust[:, :, None])
+            followed = trust[:, :, None] * ratio
+            mixed = followed + (1 - trust[:, :, None])
             followed /= mixed
             multiply_by_lrr(mixed, self.raw, state.levels, self.emission)
             logs = np.log(mixed, out=mixed)
@@ -137,7 +124,7 @@ class ResponseModel:
             frequency = carried / carried.sum()
             by_total = (indicator.T @ posterior).reshape(m, 5, -1)
             trusted = np.einsum("kni,kni->kn", by_total, followed) + USUAL_TRUST * TRUST_PRIOR_CELLS
-            state.trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
+            trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
             if round_ >= RELEARNING_ROUND and m > 1:
                 state.drift = self._measure_drift(by_total, state)
             penalty = state.refit(lrr_sums(by_total, self.raw, state.levels, self.emission))
@@ -151,7 +138,7 @@ class ResponseModel:
             frequency,
             *learnt,
             logs,
-            state.trust[:, 1:].min(1),
+            trust[:, 1:].min(1),
             state.response,
             state.drift,
             score,
@@ -160,7 +147,7 @@ class ResponseModel:
     def _baf_at(self, clusters: Clusters) -> Array:
         return baf_likelihoods(replace(self.signal, clusters=clusters), self.emission.baf)
 
-    def _measure_drift(self, by_total: Array, state: "_Parameters") -> float:
+    def _measure_drift(self, by_total: Array, state: LevelFit) -> float:
         """From the products of each person's residuals. It stays 0 unless it is clear, which saves the allowance."""
         lit = by_total[:, 1:].sum(1)
         expected = np.einsum("kni,kn->ki", by_total[:, 1:], state.levels.mean[:, 1:])
@@ -170,89 +157,14 @@ class ResponseModel:
         products = float(np.square(z.sum(0)).sum() - np.square(z).sum())
         noise = float(np.square(state.marker_sd).mean())
         shared = products / pairs - 2 * noise * np.sqrt(2 / pairs)
+        # In a few people, one carrier who is not yet called would pass for it.
+        shared *= max(1 - DRIFT_PEOPLE / z.shape[1], 0)
         return min(shared, 0.6 * noise) if shared * len(z) > 0.1 * noise else 0.0
 
-    def _drift_allowance(self, indicator: Array, state: "_Parameters") -> Array:
+    def _drift_allowance(self, indicator: Array, state: LevelFit) -> Array:
         """What each genotype gains when a person's markers may all be off by the same amount, integrated out."""
         pulls = lrr_pulls(self.raw, state.levels, self.emission)
         pull, stiffness = indicator @ pulls.reshape(2, indicator.shape[1], -1)
         variance = F(state.drift) * np.square(self.signal.sample_sd)
         widening = 1 + stiffness * variance
         return F(0.5) * (np.square(pull) * variance / widening - np.log(widening))
-
-
-class _Parameters:
-    """What one run of the EM learns about the markers."""
-
-    def __init__(self, model: ResponseModel, locus: Locus, centre: Array, response: float) -> None:
-        self.model, self.response, self.drift = model, response, 0.0
-        self.marker_sd, self.spread = np.minimum(model.signal.marker_sd, F(1.3)), np.array(model.emission.spread)
-        start = model.emission.levels(self.marker_sd, model.home)
-        self.levels = replace(
-            start, mean=F(np.where(np.arange(5) > 0, response * start.mean + centre[:, None], start.mean))
-        )
-        self.null_floor = float(start.floor[0, 0])
-        self.trust = np.full((len(centre), 5), 0.98, F)
-        self.own_sd, self.conformity = self.marker_sd, np.ones(len(centre))
-        self.occurs = (locus.totals[:, :, None] == np.arange(5)).any(0)
-
-    def refit(self, sums: LrrSums) -> float:
-        """Update the levels and the noise. Returns what the levels cost under their prior."""
-        model, old = self.model, self.levels
-        weighted = sums.moment + sums.precision * old.mean
-        zero = float(old.mean[:, model.home].mean())
-        off_zero = abs(zero) > OFF_ZERO
-        expected = zero * off_zero + self.response * model.steps
-        pull = self.conformity[:, None, None] * model.precision
-        covariance = np.linalg.inv(pull + sums.precision[:, 1:, None] * np.eye(4))
-        mean = np.empty_like(weighted)
-        mean[:, 1:] = np.einsum("kab,kb->ka", covariance, weighted[:, 1:] + pull @ expected)
-        self._keep_apart(mean)
-        responses = (mean[:, 1:] - mean[:, model.home, None]) @ model.steps / (model.steps @ model.steps)
-        self.response = min(max((responses.sum() + 1) / (len(mean) + 1), RESPONSE_RANGE[0]), RESPONSE_RANGE[1])
-        null = (old.mean[:, 0].sum() + model.emission.level[0]) / (len(mean) + 1)
-        mean[:, 0] = (weighted[:, 0] + null / NULL_LEVEL_SD**2) / (sums.precision[:, 0] + 1 / NULL_LEVEL_SD**2)
-        mean[:, 0] = np.minimum(mean[:, 0], mean[:, 1] - 0.3)
-
-        shift = mean - old.mean
-        scatter = sums.squares - 2 * shift * sums.moment + shift**2 * sums.precision
-        self._refit_noise(scatter, sums.cells)
-        # A level learnt from few carriers is itself uncertain, which keeps them from fitting it to themselves.
-        floor = np.empty_like(mean)
-        floor[:, 1:] = np.sqrt(np.einsum("kaa->ka", covariance))
-        null_variance = scatter[:, 0] * old.floor[:, 0] ** 2 + NOISE_PRIOR_CELLS * self.null_floor**2
-        floor[:, 0] = np.sqrt(null_variance / (sums.cells[:, 0] + NOISE_PRIOR_CELLS))
-        self.levels = Levels(F(mean), F(self.own_sd[:, None] * self.spread), F(floor))
-
-        away = mean[:, 1:] - expected
-        oddity = ((away @ model.precision) * away).sum(1) / LEVEL_FREEDOM
-        self.conformity = np.minimum((1 + 4 / LEVEL_FREEDOM) / (1 + oddity), 1)
-        penalty = (LEVEL_FREEDOM + 4) / 2 * np.log1p(oddity).sum() + OFF_ZERO_COST * off_zero
-        return float(penalty + 0.5 * (((mean[:, 0] - model.emission.level[0]) / NULL_LEVEL_SD) ** 2).mean())
-
-    def _keep_apart(self, mean: Array) -> None:
-        """A copy number that could sink into its neighbour would be used to split that one's noise."""
-        home = self.model.home
-        for total in (*range(home - 1, 0, -1), *range(home + 1, 5)):
-            if (rows := self.occurs[:, total]).any():
-                inner = total + (1 if total < home else -1)
-                least = LEAST_RESPONSE * (self.model.usual[total] - self.model.usual[inner])
-                share = (mean[rows, total] - mean[rows, inner]).mean() / least
-                mean[:, total] += least * max(1 - share, 0)
-
-    def _refit_noise(self, scatter: Array, cells: Array) -> None:
-        """`marker_sd` is a marker's whole noise, and `own_sd` what is left of it without the drift."""
-        home, usual = self.model.home, np.array(self.model.emission.spread)
-        squares, lit = scatter[:, 1:].sum(1) * self.own_sd**2, cells[:, 1:].sum(1)
-        typical = (squares.sum() + NOISE_PRIOR_CELLS) / (lit.sum() + NOISE_PRIOR_CELLS)
-        variance = (squares + NOISE_PRIOR_CELLS * typical) / (lit + NOISE_PRIOR_CELLS)
-        ratio = (scatter * (self.own_sd**2 / variance)[:, None]).sum(0)
-        spread = np.sqrt((ratio * self.spread**2 + SPREAD_PRIOR_CELLS * usual**2) / (cells.sum(0) + SPREAD_PRIOR_CELLS))
-        # The expected copies set the unit.
-        variance *= (spread[home] / usual[home]) ** 2
-        self.spread = np.minimum(np.maximum(spread * usual[home] / spread[home], 0.6 * usual), 1.6 * usual)
-        self.spread[0] = usual[0]
-        self.marker_sd, self.own_sd = (
-            F(np.sqrt(variance)),
-            F(np.sqrt(np.maximum(variance - self.drift, 0.4 * variance))),
-        )

@@ -8,14 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hapcnp_core.calling.response import LEAST_RESPONSE, ResponseFit, ResponseModel
+from hapcnp_core.calling.levels import LEAST_RESPONSE, usual_levels
+from hapcnp_core.calling.response import ResponseFit, ResponseModel
 from hapcnp_core.calling.signal import DARK, is_one_site
 from hapcnp_core.calling.statistics import information_score
 from hapcnp_core.model import Array
 
 LEAST_SUPPORT = 4.0
 """Log likelihood that an event must add to a locus to stay in it."""
-LEAST_PER_CARRIER = 0.25
+LEAST_PER_CARRIER = 0.6
 HINTED_SUPPORT = 14.0
 LEAST_THIRDS, LEAST_TRUST = 0.3, 0.9
 DISTINCT = 0.85
@@ -23,7 +24,7 @@ DISTINCT = 0.85
 LONE_RESPONSE, LONE_INFO, LONE_TRUST = 0.8, 0.95, 0.97
 """A variant under a probe dims one allele. To be told from that, a loss at one site must be a textbook one."""
 FIXED = 0.7
-"""A gain on more of the single chromosomes than this is part of the reference, as on the X-transposed region."""
+"""Above this frequency, a gain on single chromosomes is part of the reference, and a loss at one site a bad probe."""
 
 
 def keep_supported(model: ResponseModel, fit: ResponseFit) -> ResponseFit:
@@ -59,10 +60,10 @@ def _plausible(model: ResponseModel, fit: ResponseFit, posterior: Array, info: A
     for j, event in enumerate(locus.events):
         rows, copies = slice(event.start - locus.start, event.stop - locus.start), home + (1 if event.is_gain else -1)
         means = fit.levels.mean[rows].mean(0)
-        response = (means[copies] - means[home]) / model.usual[copies]
+        response = (means[copies] - means[home]) / usual_levels(home)[copies]
         plausible[j] &= means[0] < DARK if copies == 0 else response > 1.1 * LEAST_RESPONSE
-        plausible[j] &= not (home == 1 and event.is_gain and fit.frequency[j + 1] > FIXED)
         trust, one_site = fit.baf_trust[rows].min(), is_one_site(model.signal.gap[rows]) and not event.known
+        plausible[j] &= fit.frequency[j + 1] < FIXED or not (one_site or (home == 1 and event.is_gain))
         if event.is_gain:
             thirds, expected = _thirds(model, fit, rows, (locus.counts[j + 1] == 1) @ posterior)
             plausible[j] &= thirds + 1 > LEAST_THIRDS * expected
@@ -81,7 +82,9 @@ def _thirds(model: ResponseModel, fit: ResponseFit, rows: slice, carrier: Array)
         return 0.0, 0.0
     baf, frequency = model.signal.baf[rows][:, model.signal.usable], fit.clusters.frequency[rows]
     uneven = (np.abs(baf - fit.clusters.het_centre[rows, None]) > 1 / 12) & (np.abs(baf - 0.5) < 0.35)
-    return float(uneven.sum(0) @ carrier), float(np.minimum(frequency, 1 - frequency) @ (baf == baf) @ carrier)
+    # Some of a low frequency is only the homozygotes' noise.
+    minor = np.maximum(np.minimum(frequency, 1 - frequency) - 0.03, 0)
+    return float(uneven.sum(0) @ carrier), float(minor @ (baf == baf) @ carrier)
 
 
 def _spare_asked(fit: ResponseFit, failed: Array) -> Array:

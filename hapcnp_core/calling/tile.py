@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from hapcnp_core.calling.discovery import SEED_CHANCE, Event, discover
+from hapcnp_core.calling.ends import settle_ends
 from hapcnp_core.calling.families import extend_to_relatives
 from hapcnp_core.calling.hints import hinted_events
 from hapcnp_core.calling.hmm import Cells, Hmm, decode
@@ -23,6 +24,8 @@ from hapcnp_core.model import Array
 
 PRIOR_CALL_WEIGHT = 0.1
 """Of a cell in another caller's call, when markers are first normalised."""
+PRIVATE_CHANCE = 0.35
+"""With shared events taken out few calls are in doubt, so the cohort method can afford to favour finding a rare one."""
 SURE_WITHOUT_SIGNAL = 0.9
 
 
@@ -69,10 +72,9 @@ def call_tile(
             signal, cells = _prepare(group, model)
             seeds = find_runs(cells, signal.gap, signal.ploidy, SEED_CHANCE, by_copies=False)
             del cells
-            events = discover(
-                signal, model.hmm.emission, Runs.concatenate([seeds, group.prior or seeds.take(slice(0))]), events
-            )
-            events += hinted_events(signal, events)
+            seeds, earlier = Runs.concatenate([seeds, group.prior or seeds.take(slice(0))]), len(events)
+            events = discover(signal, model.hmm.emission, seeds, events)
+            events = settle_ends(signal, events + hinted_events(signal, events), earlier)
             held += [signal] * hold
     loci = gather_loci(events)
     quality, pieces = np.zeros(shape, np.int8), [Pieces.of(0)]
@@ -117,13 +119,14 @@ def _call_private(signal: Signal, model: Model, options: Options, trios: Array, 
 
 
 def _private_pieces(cells: Cells, signal: Signal, options: Options) -> tuple[Pieces, Array]:
-    runs = find_runs(cells, signal.gap, signal.ploidy, 0.5, by_copies=True)
+    least = PRIVATE_CHANCE if options.method == "cohort" else 0.5
+    runs = find_runs(cells, signal.gap, signal.ploidy, least, by_copies=True)
     follows = np.append(False, (np.diff(runs.sample) == 0) & (runs.start[1:] == runs.stop[:-1]))[: len(runs)]
     lone = (runs.stop - runs.start == 1) & ~follows & ~np.roll(follows, -1)
     # One dark marker is a failed spot more often than a deletion. A real one-marker event shows in the cohort.
     runs = runs.take(~(lone & ((runs.copies == 0) | (options.method == "cohort"))))
     quality = phred(cells.abnormal).view(np.int8)
-    called = np.nonzero(cells.abnormal > 0.5)
+    called = np.nonzero(cells.abnormal > least)
     quality[called] = -phred(cells.doubt[called]).view(np.int8)
     ends = {"sample": runs.sample, "start": runs.start, "stop": runs.stop}
     change, sureness = runs.copies - signal.ploidy, {"quality": phred(runs.doubt), "chance": runs.peak}

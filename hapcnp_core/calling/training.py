@@ -108,7 +108,7 @@ def _refit_emission(old: Emission, sums: Array, typical_sd: float) -> Emission:
 
 
 def fit_shapes(signal: Signal, cells: Cells, emission: Emission) -> Emission:
-    """Learn the weight of the tails, and how homozygous BAF changes with copy number, from the current calls."""
+    """Learn the weight of the tails, the markers' unevenness and the homozygotes' BAF from the current calls."""
     every = slice(None, None, max(1, signal.lrr.size // 60_000))
     z = (signal.lrr[every] / signal.marker_sd[every, None] / signal.sample_sd)[cells.abnormal[every] < 0.5]
     tail, scale = _fit_tail(z[np.abs(z) < 6])
@@ -119,7 +119,20 @@ def fit_shapes(signal: Signal, cells: Cells, emission: Emission) -> Emission:
     row = np.concatenate([normal[0] * every.step, carriers[0]])
     column = np.concatenate([normal[1], carriers[1]])
     copies = np.concatenate([np.full(len(normal[0]), 2), cells.copies[carriers]])
-    return replace(emission, spread=tuple(spread.tolist()), baf=_fit_edges(signal, row, column, copies, tail))
+    baf, response_sd = _fit_edges(signal, row, column, copies, tail), _fit_response_sd(signal, row, column, copies)
+    return replace(emission, spread=tuple(spread.tolist()), baf=baf, response_sd=response_sd)
+
+
+def _fit_response_sd(signal: Signal, row: Array, column: Array, copies: Array) -> float:
+    """From how the mean LRR of one copy varies between the markers where many have lost one, beyond chance."""
+    values = signal.lrr[row, column]
+    lost = (copies == 1) & (values == values)
+    count, total, squares = (np.bincount(row[lost], values[lost] ** power) for power in range(3))
+    count, mean, squares = count[count >= 15], (total / (count + 1e-9))[count >= 15], squares[count >= 15]
+    if len(mean) < 2:
+        return USUAL.response_sd
+    variance = max(mean.var(ddof=1) - ((squares / count - mean**2) / count).mean(), 0) / min(mean.mean(), -0.2) ** 2
+    return float(np.clip(np.sqrt((len(mean) * variance + 8 * USUAL.response_sd**2) / (len(mean) + 8)), 0.08, 0.3))
 
 
 def _fit_tail(z: Array) -> tuple[int, float]:
