@@ -6,6 +6,8 @@ from pathlib import Path
 
 from hapcnp_core.errors import HapcnpError
 
+REPEATED_SAMPLE_REMEDY = "Give each scan an id of its own, or leave one out."
+
 _GENOMESTUDIO = (
     "Export a Final Report with Log R Ratio and B Allele Freq from GenomeStudio, or make a VCF with gtc2vcf."
 )

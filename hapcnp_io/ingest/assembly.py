@@ -15,9 +15,10 @@ from hapcnp_io.ingest.catalogue import Catalogue
 from hapcnp_io.ingest.messages import Messages
 from hapcnp_io.ingest.mosaic import Mosaic, PlacedSlab, Placement, SeenTwice
 from hapcnp_io.ingest.names import look_up
-from hapcnp_io.ingest.slabs import FIELDS, REPEATED_SAMPLE_REMEDY, Slab, Spilled, as_index, compact
+from hapcnp_io.ingest.slabs import FIELDS, Slab, Spilled, as_index, compact
 from hapcnp_io.store.writing import StoreWriter
 from hapcnp_io.text import quoted
+from hapcnp_io.unusable import REPEATED_SAMPLE_REMEDY
 from hapcnp_io.vcf_output import ref_and_alt
 
 _BYTES_PER_VALUE = 32

@@ -16,10 +16,9 @@ from hapcnp_io import checkpoints
 from hapcnp_io.ingest.messages import Messages
 from hapcnp_io.store import layout
 from hapcnp_io.text import quoted
+from hapcnp_io.unusable import REPEATED_SAMPLE_REMEDY
 
 FIELDS = layout.FIELDS | {"intensities": layout.Field("", "A and B intensities", "<f4", np.nan, (2,))}
-
-REPEATED_SAMPLE_REMEDY = "Give each scan an id of its own, or leave one out."
 
 _ENOUGH_MARKERS = 1024
 _ENOUGH_SAMPLES = 64

@@ -11,6 +11,7 @@ from hapcnp_io.signal_tables import fields
 from hapcnp_io.signal_tables.fields import Values
 from hapcnp_io.signal_tables.markers import NAME, MarkerIndex
 from hapcnp_io.text import Rows, TextTable, quoted
+from hapcnp_io.unusable import REPEATED_SAMPLE_REMEDY
 
 BLOCK_ROWS = 1 << 19
 _MOST_ROWS = 1 << 23
@@ -128,10 +129,7 @@ class Assembler:
         name, id = quoted(self._index.names.words[marker[row]]), quoted(self._ids[sample[row]])
         twice = f"marker {name} appears twice in sample {id}"
         if (2 * repeats.sum() >= len(members)) != self._by_marker:
-            cause, remedy = (
-                f"the sample id {id} is repeated: {twice}",
-                "Give each scan an id of its own, or leave one out.",
-            )
+            cause, remedy = f"the sample id {id} is repeated: {twice}", REPEATED_SAMPLE_REMEDY
         else:
             cause, remedy = twice, "Remove one of the rows; if two scans share the id, give each an id of its own."
         raise self._table.error(cause, remedy, int(lines[row]))

@@ -12,6 +12,7 @@ from hapcnp_io.signal_tables import fields
 from hapcnp_io.signal_tables.fields import LABELS, Values
 from hapcnp_io.signal_tables.markers import MarkerColumns, MarkerIndex
 from hapcnp_io.text import Line, TextTable, find_line, key, open_table, quoted, stem
+from hapcnp_io.unusable import REPEATED_SAMPLE_REMEDY
 
 BLOCK_VALUES = 1 << 21
 
@@ -89,7 +90,7 @@ def read_rows(
 
 def repeated_sample(table: TextTable, sample: str) -> HapcnpError:
     cause = f"the sample id {quoted(sample)} is repeated in the column names"
-    return HapcnpError(cause, "Give each scan an id of its own, or leave one out.", table.path, table.first.number)
+    return HapcnpError(cause, REPEATED_SAMPLE_REMEDY, table.path, table.first.number)
 
 
 def _first_fields(line: Line) -> list[tuple[str, str]]:
