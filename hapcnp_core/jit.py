@@ -13,6 +13,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums and fuse multiply-adds. NaN keeps its meaning, since it marks a missing value.
 _VECTOR_MATH = {"contract", "reassoc", "arcp", "nsz"}
+# Counting references to a helper's arguments would cost more than its work.
+_PART: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def _cached(function: F, **options: Any) -> F:
@@ -53,6 +55,9 @@ def inlined(function: F) -> F:
 
 def helper(function: F) -> F:
     """A part of a `kernel`, compiled and cached with it. It must not allocate an array."""
-    # Counting references to its arguments would cost more than its work.
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    return cast(F, numba.njit(**_PART)(function))
+
+
+def vector_helper(function: F) -> F:
+    """As `helper`, for a `vector_kernel`."""
+    return cast(F, numba.njit(**_PART, fastmath=_VECTOR_MATH)(function))

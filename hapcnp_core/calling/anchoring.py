@@ -78,7 +78,7 @@ def _merit(fit: ResponseFit) -> float:
 
 
 def _may_be_shifted(fit: ResponseFit, signal: Signal) -> bool:
-    totals = fit.locus.totals[fit.posterior()[:, signal.usable].argmax(0)]
+    totals = fit.locus.totals[fit.best[signal.usable]]
     lost, gained, empty = (totals == 1).any(1).sum(), (totals > 2).any(1).sum(), (totals == 0).any(1).sum()
     people = len(totals)
     # Were LRR 0 the heterozygote, the empty would far outnumber what the few with one copy can account for.
@@ -95,7 +95,7 @@ def _may_be_shifted(fit: ResponseFit, signal: Signal) -> bool:
 def _paralogous(fit: ResponseFit, signal: Signal) -> Array:
     """Markers at which far over half of one cluster is heterozygous: they tell two paralogs apart, not two alleles."""
     typed, even = ~np.isnan(signal.baf), np.abs(signal.baf - 0.5) < 0.12
-    totals = fit.locus.totals[fit.posterior().argmax(0)].T
+    totals = fit.locus.totals[fit.best].T
     shares = [(even & (totals == total)).sum(1) / ((typed & (totals == total)).sum(1) + 10) for total in (1, 2, 3)]
     return np.max(shares, axis=0) > 0.7
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hapcnp_core.calling.density import falloff, peak
-from hapcnp_core.jit import vector_kernel
+from hapcnp_core.jit import inlined, vector_kernel
 from hapcnp_core.model import Array
 
 F = np.float32
@@ -156,7 +156,14 @@ def with_panel(clusters: Clusters, samples: int, panel: Array) -> Clusters:
 
 def state_likelihoods(baf: Array, clusters: Clusters, shape: BafShape) -> Array:
     """float32 (markers, 15, samples): the density of each BAF in each of STATES; 1 where it is missing."""
-    return _all_states(np.ascontiguousarray(baf), *clusters.arrays(), shape.table(), shape.tail)
+    each_alone = np.ones((len(baf), 15), F), np.arange(15)
+    return _densities(np.ascontiguousarray(baf), *each_alone, *clusters.arrays(), shape.table(), shape.tail)
+
+
+def total_likelihoods(baf: Array, clusters: Clusters, shape: BafShape, ploidy: int) -> Array:
+    """float32 (markers, 5, samples): summed over the states that each total allows."""
+    by_total = state_priors(clusters.frequency, ploidy), STATES.sum(1, dtype=np.int64)
+    return _densities(baf, *by_total, *clusters.arrays(), shape.table(), shape.tail)
 
 
 def state_priors(frequency: Array, ploidy: int = 2) -> Array:
@@ -218,12 +225,27 @@ def _cluster_sums(
     return by_marker, by_sample
 
 
+@inlined
+def _edge_density(away: F, per_sd: F, pile: F, top: F, tail: int) -> F:
+    spread_out = F(2) * top * (F(1) - pile) * per_sd * falloff(away * per_sd, tail)
+    return spread_out if away > F(0) else pile * F((1 - STRAY_RATE) / PILE_WIDTH)
+
+
+@inlined
+def _mixed_cluster(centre: F, spread: F, of_b: int, copies: int) -> tuple[F, F]:
+    """Its centre and its spread. A dye bias moves every ratio of the alleles by the same odds."""
+    middle = F(of_b) * centre / (F(of_b) * centre + F(copies - of_b) * (F(1) - centre))
+    return middle, spread if 2 * of_b == copies else spread * F(UNEVEN_SPREAD)
+
+
 @vector_kernel
 def fill_states(
     out: Array,
+    rows: Array,
+    priors: Array,
     baf: Array,
-    centre: np.float32,
-    spread: np.float32,
+    centre: F,
+    spread: F,
     edge: Array,
     shift: Array,
     het_sd: Array,
@@ -231,47 +253,45 @@ def fill_states(
     shape: Array,
     tail: int,
 ) -> None:
-    """One marker's densities, into `out` (15, samples). `baf` is that marker's row."""
-    n = len(baf)
-    zero, one, stray = F(0), F(1), F(STRAY_RATE)
-    top = shape[2, 0] * (one - stray)
-    for copies in range(1, 5):
-        first = copies * (copies + 1) // 2
-        piled = shape[0, copies] * (one - stray) / F(PILE_WIDTH)
-        height = F(2) * top * (one - shape[0, copies])
-        _fill_edge(out[first], baf, zero, edge[0] * shape[1, copies], edge_sd, piled, height, tail)
-        _fill_edge(out[first + copies], baf, one, edge[1] * shape[1, copies], edge_sd, piled, height, tail)
+    """Sum one marker's densities, times their `priors`, into the `rows` of `out` (rows, samples) given for the states.
+
+    A value is too far from the further edge for that cluster to add anything to the strays.
+    """
+    n, top = len(baf), shape[2, 0] * F(1 - STRAY_RATE)
+    for row in range(1, len(out)):
+        for i in range(n):
+            out[row, i] = F(STRAY_RATE)
+    # Row 0 holds the nearer edge's density. Two copies come last, since no copies is worked out from theirs.
+    for turn in range(4):
+        copies = (turn + 2) % 4 + 1
+        first, pile = copies * (copies + 1) // 2, shape[0, copies]
+        scale_a, scale_b = edge[0] * shape[1, copies], edge[1] * shape[1, copies]
+        for i in range(n):
+            per_sd = F(1) / (edge_sd[i] * (scale_a if baf[i] < F(0.5) else scale_b))
+            out[0, i] = _edge_density(min(baf[i], F(1) - baf[i]), per_sd, pile, top, tail)
+        for side in range(2):
+            at, prior = np.uint64(rows[first + side * copies]), priors[first + side * copies]
+            below, above = prior * F(1 - side), prior * F(side)
+            for i in range(n):
+                out[at, i] += out[0, i] * (below if baf[i] < F(0.5) else above)
         for of_b in range(1, copies):
-            # A dye bias that moves the heterozygotes moves every ratio of the alleles by the same odds.
-            middle = F(of_b) * centre / (F(of_b) * centre + F(copies - of_b) * (one - centre))
-            width = spread if 2 * of_b == copies else spread * F(UNEVEN_SPREAD)
-            _fill_mixed(out[first + of_b], baf, middle, width, shift, het_sd, top, tail)
+            middle, scale = _mixed_cluster(centre, spread, of_b, copies)
+            at, height = np.uint64(rows[first + of_b]), priors[first + of_b] * top
+            for i in range(n):
+                per_sd = F(1) / (scale * het_sd[i])
+                out[at, i] += height * per_sd * falloff((baf[i] - shift[i] - middle) * per_sd, tail)
     for i in range(n):
-        out[0, i] = F(1 - NULL_AT_EDGE) + F(NULL_AT_EDGE / 2) * (out[3, i] + out[5, i])
+        out[0, i] = F(1 - NULL_AT_EDGE) + F(NULL_AT_EDGE / 2) * out[0, i]
+    for row in range(len(out)):
+        for i in range(n):
+            out[row, i] = out[row, i] if baf[i] == baf[i] else F(1)
 
 
 @vector_kernel
-def _fill_edge(out: Array, baf: Array, edge: F, scale: F, sample_scale: Array, piled: F, height: F, tail: int) -> None:
-    for i in range(len(baf)):
-        away, per_sd = abs(baf[i] - edge), F(1) / (scale * sample_scale[i])
-        density = height * per_sd * falloff(away * per_sd, tail)
-        density = F(STRAY_RATE) + (density if away > F(0) else piled)
-        out[i] = density if away == away else F(1)
-
-
-@vector_kernel
-def _fill_mixed(
-    out: Array, baf: Array, centre: F, scale: F, shift: Array, sample_scale: Array, top: F, tail: int
-) -> None:
-    for i in range(len(baf)):
-        away, per_sd = baf[i] - centre - shift[i], F(1) / (scale * sample_scale[i])
-        density = F(STRAY_RATE) + top * per_sd * falloff(away * per_sd, tail)
-        out[i] = density if away == away else F(1)
-
-
-@vector_kernel
-def _all_states(
+def _densities(
     baf: Array,
+    priors: Array,
+    rows: Array,
     centre: Array,
     spread: Array,
     edge: Array,
@@ -281,7 +301,7 @@ def _all_states(
     shape: Array,
     tail: int,
 ) -> Array:
-    out = np.empty((baf.shape[0], 15, baf.shape[1]), F)
+    out = np.empty((baf.shape[0], rows[14] + 1, baf.shape[1]), F)
     for k in range(len(baf)):
-        fill_states(out[k], baf[k], centre[k], spread[k], edge[k], shift, het_sd, edge_sd, shape, tail)
+        fill_states(out[k], rows, priors[k], baf[k], centre[k], spread[k], edge[k], shift, het_sd, edge_sd, shape, tail)
     return out

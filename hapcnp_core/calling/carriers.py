@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapcnp_core.calling.baf import BafShape, state_likelihoods
-from hapcnp_core.calling.haplotypes import MOST_MARKERS, compatible_pairs, learn_haplotypes, prior_counts
+from hapcnp_core.calling.haplotypes import MOST_MARKERS, MOST_PEOPLE, compatible_pairs, learn_haplotypes, prior_counts
 from hapcnp_core.calling.response import ResponseFit
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.jit import kernel
@@ -17,7 +17,10 @@ TAG_REACH = 6
 MOST_TAGS = 4
 LEAST_MAF = 0.02
 LEAST_BAF_TRUST = 0.9
-NEGLIGIBLE = 1e-5
+NEGLIGIBLE = 1e-4
+LEAST_DOUBT = 0.2
+"""The expected number of wrong genotypes from which haplotypes are worth their time."""
+FEWEST_TEACHERS, TEACHERS_PER_DOUBT = 200, 150
 STRENGTHS = (1e4, 30.0, 3.0, 0.3)
 """Chromosomes' worth of pull toward the overall rate. The best predictor of people left out is taken."""
 
@@ -34,35 +37,55 @@ class CarrierFit:
 
 
 def choose_markers(signal: Signal, fit: ResponseFit, window: int, bounds: slice) -> Array:
-    """The most informative SNPs inside, the nearest on each side, and those further out that best tag an event."""
-    locus, frequency = fit.locus, signal.clusters.frequency
+    """The most informative SNPs inside, the nearest on each side, and those further out that best tag an event.
+
+    Where no genotype is in doubt, haplotypes are only reported, and a few markers will do.
+    """
+    locus, frequency, posterior = fit.locus, signal.clusters.frequency, fit.posterior
+    in_doubt = _doubt(fit, posterior) > LEAST_DOUBT
     rows = np.arange(bounds.start, bounds.stop)
     baf = signal.baf[bounds]
     typed = ~np.isnan(baf)
     rows = rows[(np.minimum(frequency, 1 - frequency)[bounds] > LEAST_MAF) & typed.any(1)]
     inside = rows[(rows >= locus.start) & (rows < locus.stop)]
     inside = inside[fit.baf_trust[inside - locus.start] > LEAST_BAF_TRUST]
-    inside = inside[np.argsort(np.abs(frequency[inside] - 0.5), kind="stable")[:MOST_INSIDE]]
+    inside = inside[np.argsort(np.abs(frequency[inside] - 0.5), kind="stable")[: MOST_INSIDE if in_doubt else 1]]
     left, right = rows[rows < locus.start][::-1], rows[rows >= locus.stop]
-    side = min(window - 1, (MOST_MARKERS - MOST_INSIDE - MOST_TAGS) // 2)
+    side = min(window - 1, (MOST_MARKERS - MOST_INSIDE - MOST_TAGS) // 2 if in_doubt else 1)
     further = np.concatenate([left[side:], right[side:]])
     values = baf[further - bounds.start] - frequency[further, None]
     values[np.isnan(values)] = 0
-    dosage = locus.counts[1:] @ fit.posterior()
+    dosage = locus.counts[1:] @ posterior
     dosage -= dosage.mean(1, keepdims=True)
     r2 = (values @ dosage.T) ** 2 / (np.outer(np.square(values).sum(1), np.square(dosage).sum(1)) + 1e-9)
     chi_square = r2.max(1) * dosage.shape[1]
-    tags = np.argsort(-chi_square, kind="stable")[:MOST_TAGS]
+    tags = np.argsort(-chi_square, kind="stable")[: MOST_TAGS if in_doubt else 2]
     return np.sort(np.concatenate([inside, left[:side], right[:side], further[tags[chi_square[tags] > 15]]]))
+
+
+def _doubt(fit: ResponseFit, posterior: Array) -> float:
+    """The expected number of wrong genotypes."""
+    totals = fit.locus.totals
+    alike = (totals[:, None] == totals).all(2)
+    return float((1 - (alike @ posterior).max(0)).sum())
+
+
+def _teachers(genotype: Array, count: int) -> Array:
+    """The people from whom the list of haplotypes is drawn up. Carriers, whose haplotypes matter most, go first."""
+    carriers, others = np.flatnonzero(genotype), np.flatnonzero(genotype == 0)
+    carriers = carriers[: max(count // 2, count - len(others))]
+    return np.sort(np.concatenate([carriers, others[: count - len(carriers)]]))
 
 
 def fit_carriers(signal: Signal, fit: ResponseFit, markers: Array, shape: BafShape) -> CarrierFit:
     """Each person's own chromosomes are left out of the counts that judge them, so no one is their own evidence."""
-    locus, start = fit.locus, fit.posterior()
+    locus, start = fit.locus, fit.posterior
     window = signal.take(markers)
     states, frequency = state_likelihoods(window.baf, window.clusters, shape), window.clusters.frequency
     copies = locus.allele_copies(markers)[locus.genotypes].transpose(0, 2, 1)
-    alleles, share = learn_haplotypes(states, copies[start.argmax(0)], frequency, window.panel)
+    doubt, best = _doubt(fit, start), fit.best
+    teachers = _teachers(best, min(int(FEWEST_TEACHERS + TEACHERS_PER_DOUBT * doubt), MOST_PEOPLE))
+    alleles, share = learn_haplotypes(states[:, :, teachers], copies[best[teachers]], frequency, window.panel)
     person, genotype = np.nonzero(start.T > NEGLIGIBLE)
     pairs = compatible_pairs(states, person, copies[genotype], alleles, frequency)
     likelihood = np.exp((fit.log_likelihood - fit.log_likelihood.max(0)).astype(np.float64)) * locus.orders[:, None]
@@ -89,12 +112,13 @@ def fit_carriers(signal: Signal, fit: ResponseFit, markers: Array, shape: BafSha
         return _sweep(bounds, first, second, weight, old, counts, prior, overall, strength)
 
     shares = sweep(shares, STRENGTHS[1])[1]
-    tried = [sweep(shares, strength) for strength in STRENGTHS]
-    best = int(np.argmax([score for score, _ in tried]))
-    shares = tried[best][1]
-    if best:
-        shares = sweep(shares, STRENGTHS[best])[1]
-        shares = max((sweep(shares, strength) for strength in STRENGTHS[best:]), key=lambda each: each[0])[1]
+    if doubt > LEAST_DOUBT:
+        tried = [sweep(shares, strength) for strength in STRENGTHS]
+        chosen = int(np.argmax([score for score, _ in tried]))
+        shares = tried[chosen][1]
+        if chosen:
+            shares = sweep(shares, STRENGTHS[chosen])[1]
+            shares = max((sweep(shares, strength) for strength in STRENGTHS[chosen:]), key=lambda each: each[0])[1]
     posterior = np.bincount(kind * start.shape[1] + owner, shares, start.size).reshape(start.shape)
     posterior += np.where(start > NEGLIGIBLE, 0, start)
     return CarrierFit(posterior / posterior.sum(0), markers, alleles, tally(shares))

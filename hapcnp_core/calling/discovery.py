@@ -100,9 +100,16 @@ def _supported(seeds: Runs, is_gain: Array, markers: int) -> Iterator[tuple[int,
         yield int(start[j]), int(stop[j]), bool(gain[j]), similar, float(needed[j])
 
 
-def best_stretch(prefix: Array) -> Array:
-    """The greatest sum over a run of markers, given prefix sums along the first axis."""
-    return (prefix - np.minimum.accumulate(prefix, axis=0)).max(0)
+def sum_stretches(values: Array) -> tuple[Array, Array]:
+    """Along the first axis: the prefix sums, from 0, and the greatest sum over a run."""
+    prefix = np.zeros((len(values) + 1, *values.shape[1:]), values.dtype)
+    lowest, best = prefix[0].copy(), prefix[0].copy()
+    # Several times as fast as numpy's accumulate, which would run down one column at a time.
+    for value, before, after in zip(values, prefix, prefix[1:], strict=False):
+        np.add(before, value, out=after)
+        np.minimum(lowest, after, out=lowest)
+        np.maximum(best, after - lowest, out=best)
+    return prefix, best
 
 
 class _Evidence:
@@ -111,9 +118,7 @@ class _Evidence:
     def __init__(self, signal: Signal, emission: Emission, offset: int) -> None:
         self.offset, self.ploidy = offset, signal.ploidy
         logs = np.log(emission_likelihoods(signal, emission))
-        self.prefix = np.zeros((len(logs) + 1, *logs.shape[1:]), np.float32)
-        np.cumsum(logs - logs[:, self.ploidy, None], axis=0, out=self.prefix[1:])
-        self.best = best_stretch(self.prefix)
+        self.prefix, self.best = sum_stretches(logs - logs[:, self.ploidy, None])
         self.explained = np.logaddexp(0, PRIVATE_LOG_PRIOR + self.best.max(0))
         """The log likelihood under everything admitted so far."""
         self.shared = np.zeros(len(self.explained))

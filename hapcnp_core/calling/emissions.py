@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hapcnp_core.calling.baf import BafShape, fill_states, state_priors
+from hapcnp_core.calling.baf import BafShape, total_likelihoods
 from hapcnp_core.calling.density import falloff, peak
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.jit import inlined, vector_kernel
@@ -86,9 +86,7 @@ def dip_rates(spikiness: Array, emission: Emission) -> Array:
 
 
 def baf_likelihoods(signal: Signal, shape: BafShape) -> Array:
-    """float32 (markers, 5, samples): summed over the genotypes that each total allows."""
-    priors = state_priors(signal.clusters.frequency, signal.ploidy)
-    return _sum_states(signal.baf, priors, *signal.clusters.arrays(), shape.table(), shape.tail)
+    return total_likelihoods(signal.baf, signal.clusters, shape, signal.ploidy)
 
 
 def multiply_by_lrr(likelihood: Array, signal: Signal, levels: Levels, emission: Emission) -> None:
@@ -132,39 +130,11 @@ def outlier_density(lrr: F) -> F:
 
 
 @vector_kernel
-def _sum_states(
-    baf: Array,
-    priors: Array,
-    centre: Array,
-    spread: Array,
-    edge: Array,
-    shift: Array,
-    het_sd: Array,
-    edge_sd: Array,
-    shape: Array,
-    tail: int,
-) -> Array:
-    m, n = baf.shape
-    out, states = np.empty((m, 5, n), F), np.empty((15, n), F)
-    for k in range(m):
-        fill_states(states, baf[k], centre[k], spread[k], edge[k], shift, het_sd, edge_sd, shape, tail)
-        for copies in range(5):
-            first = copies * (copies + 1) // 2
-            for i in range(n):
-                out[k, copies, i] = 0
-            for state in range(first, first + copies + 1):
-                prior, row = priors[k, state], np.uint64(state)
-                for i in range(n):
-                    out[k, copies, i] += prior * states[row, i]
-    return out
-
-
-@vector_kernel
 def _mix(out: Array, rate: Array, ploidy: int) -> None:
+    home, fewer = np.uint64(ploidy), np.uint64(ploidy - 1)
     for k in range(len(out)):
-        home, fewer = out[k, ploidy], out[k, ploidy - 1]
         for i in range(len(rate)):
-            home[i] += rate[i] * (fewer[i] - home[i])
+            out[k, home, i] += rate[i] * (out[k, fewer, i] - out[k, home, i])
 
 
 @vector_kernel

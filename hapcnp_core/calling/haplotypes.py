@@ -49,7 +49,9 @@ def compatible_pairs(states: Array, person: Array, copies: Array, alleles: Array
 
 
 def prior_counts(haplotypes: int) -> Array:
-    return np.append(np.full(haplotypes, PRIOR_COUNT), OTHER_PRIOR_COUNT)
+    counts = np.full(haplotypes + 1, PRIOR_COUNT)
+    counts[-1] = OTHER_PRIOR_COUNT
+    return counts
 
 
 def update_frequencies(pairs: Pairs, frequency: Array) -> tuple[Array, float]:
@@ -83,7 +85,7 @@ def learn_haplotypes(states: Array, copies: Array, frequency: Array, panel: Arra
         alleles = np.hstack([np.repeat(alleles, len(endings), axis=0), np.tile(endings, (len(alleles), 1))])
         share = np.append(np.outer(share[:-1], np.where(endings, added, 1 - added).prod(1)), min(share[-1], 0.02))
         pairs = compatible_pairs(states[:width], people, copies[:, :width], alleles, frequency[:width])
-        for _ in range(6):
+        for _ in range(4):
             share = update_frequencies(pairs, share)[0]
         kept = np.argsort(-share[:-1], kind="stable")[:MOST_HAPLOTYPES]
         kept = kept[share[kept] * chromosomes > 1.5]

@@ -8,12 +8,13 @@ import numpy as np
 from hapcnp_core.calling.emissions import Emission, emission_likelihoods
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.calling.transitions import Transitions, distance_steps
-from hapcnp_core.jit import vector_kernel
+from hapcnp_core.jit import inlined, vector_helper, vector_kernel
 from hapcnp_core.model import Array
 
 F = np.float32
+_Five = tuple[F, F, F, F, F]
 
-LANES = 128
+LANES = 64
 """Samples that go through the chain together: enough to fill the vectors, few enough to stay in cache."""
 
 
@@ -71,6 +72,32 @@ def decode(signal: Signal, hmm: Hmm) -> Cells:
     return cells
 
 
+@inlined
+def _five(values: Array, first: int, step: int) -> _Five:
+    at, by = np.uint64(first), np.uint64(step)
+    return values[at], values[at + by], values[at + by + by], values[at + by + by + by], values[at + by + by + by + by]
+
+
+@inlined
+def _dot(x: _Five, y: _Five) -> F:
+    return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3] + x[4] * y[4]
+
+
+@vector_helper
+def _advance(work: Array, width: int, table: Array, first: int, down: int, across: int) -> None:
+    """Multiply rows 5-9 of `work` by a matrix of `table`, into rows 0-4.
+
+    All rows lie in one array at fixed distances. Only then can the compiler see that they do not overlap.
+    """
+    a, b = _five(table, first, across), _five(table, first + down, across)
+    c, d = _five(table, first + 2 * down, across), _five(table, first + 3 * down, across)
+    e = _five(table, first + 4 * down, across)
+    for i in range(min(width, LANES)):
+        x = work[5 * LANES + i], work[6 * LANES + i], work[7 * LANES + i], work[8 * LANES + i], work[9 * LANES + i]
+        work[i], work[LANES + i], work[2 * LANES + i] = _dot(x, a), _dot(x, b), _dot(x, c)
+        work[3 * LANES + i], work[4 * LANES + i] = _dot(x, d), _dot(x, e)
+
+
 @vector_kernel
 def forward_backward(likelihood: Array, table: Array, steps: Array, count: bool) -> tuple[Array, Array, Array]:
     """Run one chain a lane over float32 likelihoods (markers, 5, lanes).
@@ -80,45 +107,39 @@ def forward_backward(likelihood: Array, table: Array, steps: Array, count: bool)
     """
     m, _, n = likelihood.shape
     alpha, scales, moves = np.empty((m, 5, n), F), np.empty((m, n), F), np.zeros(table.shape)
-    near, far = np.full((5, n), F(0.2)), np.empty((5, n), F)
-    for k in range(m):
-        t = table[steps[k]]
-        for j in range(5):
-            _blend(far, j, near, t[0, j], t[1, j], t[2, j], t[3, j], t[4, j])
-            for i in range(n):
-                far[j, i] *= likelihood[k, j, i]
-        for i in range(n):
-            scales[k, i] = F(1) / (far[0, i] + far[1, i] + far[2, i] + far[3, i] + far[4, i])
-        for j in range(5):
-            for i in range(n):
-                near[j, i] = far[j, i] * scales[k, i]
-            for i in range(n):
-                alpha[k, j, i] = near[j, i]
-    near[:] = 1
-    for k in range(m - 1, -1, -1):
-        here, before, t = np.uint64(k), np.uint64(max(k - 1, 0)), table[steps[k]]
-        for j in range(5):
-            for i in range(n):
-                alpha[here, j, i] *= near[j, i]
-            for i in range(n):
-                far[j, i] = near[j, i] * likelihood[here, j, i] * scales[here, i]
-        for j in range(5):
-            _blend(near, j, far, t[j, 0], t[j, 1], t[j, 2], t[j, 3], t[j, 4])
-        if count and k:
+    work, flat, U = np.empty(10 * LANES, F), table.reshape(-1), np.uint64
+    for low in range(0, n, LANES):
+        width = min(n - low, LANES)
+        for i in range(10 * LANES):
+            work[i] = 0.2
+        for k in range(m):
+            _advance(work, width, flat, 25 * steps[k], 1, 5)
             for j in range(5):
-                for to in range(5):
-                    total = F(0)
-                    for i in range(n):
-                        total += alpha[before, j, i] * far[to, i]
-                    moves[steps[k], j, to] += total * t[j, to]
+                for i in range(width):
+                    work[U(j * LANES + i)] *= likelihood[k, j, U(low + i)]
+            for i in range(width):
+                total = work[i] + work[LANES + i] + work[2 * LANES + i] + work[3 * LANES + i] + work[4 * LANES + i]
+                scales[k, U(low + i)] = F(1) / total
+            for j in range(5):
+                for i in range(width):
+                    share = work[U(j * LANES + i)] * scales[k, U(low + i)]
+                    work[U((5 + j) * LANES + i)] = alpha[k, j, U(low + i)] = share
+        for i in range(5 * LANES):
+            work[i] = 1
+        for k in range(m - 1, -1, -1):
+            for j in range(5):
+                for i in range(width):
+                    alpha[U(k), j, U(low + i)] *= work[U(j * LANES + i)]
+                for i in range(width):
+                    fit = likelihood[U(k), j, U(low + i)] * scales[U(k), U(low + i)]
+                    work[U((5 + j) * LANES + i)] = work[U(j * LANES + i)] * fit
+            _advance(work, width, flat, 25 * steps[k], 5, 1)
+            for move in range(25 if count and k else 0):
+                j, to, total = U(move // 5), move % 5, F(0)
+                for i in range(width):
+                    total += alpha[U(k - 1), j, U(low + i)] * work[U((5 + to) * LANES + i)]
+                moves[steps[k], j, to] += total * table[steps[k], j, to]
     return alpha, scales, moves
-
-
-@vector_kernel
-def _blend(out: Array, row: int, source: Array, a: F, b: F, c: F, d: F, e: F) -> None:
-    j = np.uint64(row)
-    for i in range(source.shape[1]):
-        out[j, i] = a * source[0, i] + b * source[1, i] + c * source[2, i] + d * source[3, i] + e * source[4, i]
 
 
 @vector_kernel

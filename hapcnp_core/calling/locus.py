@@ -56,7 +56,9 @@ class Locus:
 
     def hardy_weinberg(self, frequency: Array) -> Array:
         """The chance of each genotype."""
-        return np.append(frequency, 1)[self.genotypes].prod(1) * self.orders
+        if self.ploidy == 1:
+            return frequency
+        return frequency[self.genotypes[:, 0]] * frequency[self.genotypes[:, 1]] * self.orders
 
     def without(self, dropped: Array) -> "tuple[Locus, Array]":
         """The locus less the events of a mask, and which of its genotypes remain."""

@@ -1,6 +1,7 @@
 """Genotype a locus by EM, learning how each of its markers responds to copy number."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,8 +50,15 @@ class ResponseFit:
     score: float
     anchor_in_doubt: bool = False
 
+    @cached_property
     def posterior(self) -> Array:
+        """float32 (genotypes, samples)."""
         return _posterior(self.log_likelihood, self.locus.hardy_weinberg(self.frequency))[0]
+
+    @cached_property
+    def best(self) -> Array:
+        """(samples,): the likeliest genotype."""
+        return self.posterior.argmax(0)
 
     @property
     def home(self) -> Array:
@@ -59,7 +67,7 @@ class ResponseFit:
 
     def has_dark_carriers(self) -> bool:
         """Whether anyone has no copies and so no light, which is the one count that a signal pins."""
-        empty = self.locus.totals[np.unique(self.posterior().argmax(0))] == 0
+        empty = self.locus.totals[np.unique(self.best)] == 0
         return bool(empty.any() and np.median(self.levels.mean[empty.any(0), 0]) < DARK)
 
 
@@ -104,7 +112,7 @@ class ResponseModel:
         state = LevelFit(self.emission, locus, signal.marker_sd, centre, self.centre_sd, response)
         trust = np.full((m, 5), 0.98, F)
         ratio = (self.baf if clusters is None else self._baf_at(clusters)) / self.background
-        score, penalty = -np.inf, 0.0
+        score, penalty, tolerance = -np.inf, 0.0, 0.5 + 3e-4 * min(self.lrr.size, 10_000)
         for round_ in range(MOST_ROUNDS):
             followed = trust[:, :, None] * ratio
             mixed = followed + (1 - trust[:, :, None])
@@ -116,7 +124,7 @@ class ResponseModel:
                 log_likelihood += self._drift_allowance(indicator, state)
             posterior, evidence = _posterior(log_likelihood, locus.hardy_weinberg(frequency))
             last, score = score, float(evidence.astype(np.float64) @ self.weight) - penalty
-            settled = abs(score - last) < 0.5 or score + 10 * abs(score - last) < give_up
+            settled = abs(score - last) < tolerance or score + 10 * abs(score - last) < give_up
             if (settled and round_ > RELEARNING_ROUND) or round_ == MOST_ROUNDS - 1:
                 break
             posterior *= self.weight
@@ -125,7 +133,7 @@ class ResponseModel:
             by_total = (indicator.T @ posterior).reshape(m, 5, -1)
             trusted = np.einsum("kni,kni->kn", by_total, followed) + USUAL_TRUST * TRUST_PRIOR_CELLS
             trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
-            if round_ >= RELEARNING_ROUND and m > 1:
+            if round_ % 3 == RELEARNING_ROUND and m > 1:
                 state.drift = self._measure_drift(by_total, state)
             penalty = state.refit(lrr_sums(by_total, self.raw, state.levels, self.emission))
             if clusters is not None and round_ == RELEARNING_ROUND and self.home == 2:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hapcnp_core.calling.anchoring import anchor_locus
 from hapcnp_core.calling.carriers import TAG_REACH, CarrierFit, choose_markers, fit_carriers
-from hapcnp_core.calling.discovery import best_stretch
+from hapcnp_core.calling.discovery import sum_stretches
 from hapcnp_core.calling.families import call_jointly
 from hapcnp_core.calling.locus import Locus
 from hapcnp_core.calling.model import Model, Options
@@ -43,7 +43,7 @@ def genotype_locus(signal: Signal, locus: Locus, model: Model, options: Options,
     if not locus.events:
         return None
     signal.clusters.put(locus.rows, fit.clusters)
-    posterior, haplotypes = fit.posterior().astype(np.float64), None
+    posterior, haplotypes = fit.posterior.astype(np.float64), None
     if options.window > 1:
         block = signal.block((locus.start + locus.stop) // 2, options.blocks)
         bounds = block or signal.linked(locus.start, locus.stop, TAG_REACH * (options.window - 1))
@@ -73,5 +73,5 @@ def _has_own_ends(fit: ResponseFit, genotype: Array) -> Array:
     people = np.flatnonzero(genotype)
     markers = np.arange(len(fit.marker_logs))[:, None]
     gains = fit.marker_logs[markers, fit.locus.totals[genotype[people]].T, people]
-    prefix = np.cumsum(np.vstack([np.zeros(len(people)), gains - fit.marker_logs[:, fit.locus.ploidy, people]]), axis=0)
-    return people[best_stretch(prefix) - prefix[-1] > OWN_ENDS]
+    prefix, best = sum_stretches(gains - fit.marker_logs[:, fit.locus.ploidy, people])
+    return people[best - prefix[-1] > OWN_ENDS]

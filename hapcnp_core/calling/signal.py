@@ -106,7 +106,7 @@ class Signal:
 
     def take(self, rows: slice | Array = EVERY, columns: slice | Array = EVERY) -> Self:
         """Some markers and samples, contiguous as kernels need them. A run of rows shares its memory."""
-        lrr, centre, baf = (np.ascontiguousarray(each[rows][:, columns]) for each in (self.lrr, self.centre, self.baf))
+        lrr, centre, baf = (_take_columns(each[rows], columns) for each in (self.lrr, self.centre, self.baf))
         return replace(
             self,
             lrr=lrr,
@@ -132,6 +132,10 @@ class Signal:
         """The markers of the first of `blocks` (blocks, 2) that holds this one."""
         holding = [] if blocks is None else blocks[(blocks[:, 0] <= marker) & (marker < blocks[:, 1])]
         return slice(max(int(holding[0][0]), 0), min(int(holding[0][1]), len(self.gap))) if len(holding) else None
+
+
+def _take_columns(values: Array, columns: slice | Array) -> Array:
+    return np.ascontiguousarray(values[:, columns]) if isinstance(columns, slice) else values.take(columns, axis=1)
 
 
 def marker_gaps(position: Array) -> Array:

@@ -17,6 +17,8 @@ from hapcnp_core.model import Array
 LEAST_SUPPORT = 4.0
 """Log likelihood that an event must add to a locus to stay in it."""
 LEAST_PER_CARRIER = 0.6
+FEW = 15
+"""So few carriers cannot make use of a skew."""
 HINTED_SUPPORT = 14.0
 LEAST_THIRDS, LEAST_TRUST = 0.3, 0.9
 DISTINCT = 0.85
@@ -30,7 +32,7 @@ FIXED = 0.7
 def keep_supported(model: ResponseModel, fit: ResponseFit) -> ResponseFit:
     """The fit without the events that fail. It may have none left."""
     while fit.locus.events:
-        posterior = fit.posterior()[:, model.signal.usable].astype(np.float64)
+        posterior = fit.posterior[:, model.signal.usable].astype(np.float64)
         dosage = fit.locus.counts[1:] @ posterior
         variance = fit.locus.counts[1:] ** 2 @ posterior - dosage**2
         info = np.nan_to_num([information_score(*each) for each in zip(dosage, variance, strict=True)])
@@ -43,7 +45,7 @@ def keep_supported(model: ResponseModel, fit: ResponseFit) -> ResponseFit:
             hinted, alone = fit.locus.events[j].hinted, np.arange(len(info)) == j
             if (info[j] < DISTINCT or hinted) and _spare_asked(fit, failed | alone)[j]:
                 simpler = _refit_without(model, fit, alone)
-                needed = (HINTED_SUPPORT if hinted else LEAST_SUPPORT) + LEAST_PER_CARRIER * carriers[j]
+                needed = (HINTED_SUPPORT if hinted else LEAST_SUPPORT) + LEAST_PER_CARRIER * max(carriers[j] - FEW, 0)
                 if fit.score - simpler.score < needed:
                     fit = simpler
                     break

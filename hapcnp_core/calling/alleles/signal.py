@@ -75,6 +75,9 @@ def _read(
     markers, samples = baf.shape
     count = 0
     unclear, subset = np.empty(samples + 1, np.uint32), np.empty((4, samples), F)
+    own_row, alone = np.empty(15, np.int64), np.empty(15, F)
+    for state in range(15):
+        own_row[state], alone[state] = state, 1
     for marker in range(markers):
         values, copies, lone, row = baf[marker], total[marker], haploid[marker], pairs[marker]
         middle, width, edge_a, edge_b = centre[marker], spread[marker], edge[marker, 0], edge[marker, 1]
@@ -98,9 +101,8 @@ def _read(
             sample = unclear[turn]
             subset[0, turn], subset[1, turn] = values[sample], shift[sample]
             subset[2, turn], subset[3, turn] = het_sd[sample], edge_sd[sample]
-        fill_states(
-            states, subset[0, :waiting], middle, width, edge[marker], subset[1], subset[2], subset[3], shape, tail
-        )
+        some, shifts, hets, edges = subset[0, :waiting], subset[1], subset[2], subset[3]
+        fill_states(states, own_row, alone, some, middle, width, edge[marker], shifts, hets, edges, shape, tail)
 
         p = frequency[marker]
         q = F(1) - p
