@@ -129,8 +129,9 @@ def test_refining_mends_prior_calls(tmp_path, name, header, line):
 
 def test_windows_have_the_chosen_width_or_follow_the_blocks(tmp_path):
     cohort = simulate(100, 400, chromosomes=1, regions=0, private_rate=0)
-    for sample in range(20):
-        set_copies(cohort, sample, slice(200, 204), 1, 0)
+    # A loss this short leaves some genotypes in doubt; without doubt, few markers are used at any width.
+    for sample in range(30):
+        set_copies(cohort, sample, slice(201, 203), 1, 0)
     position, names = cohort.markers.position, cohort.markers.name.tolist()
     (tmp_path / "blocks.bed").write_text(f"1\t{position[199] - 1}\t{position[206]}\n1\t5\t9\n")
 
