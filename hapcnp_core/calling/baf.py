@@ -1,6 +1,7 @@
 """BAF clusters: where each marker's genotypes lie, and how likely a BAF is in each allele-specific state."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ F = np.float32
 
 STATES = np.array([(n - b, b) for n in range(5) for b in range(n + 1)], np.int8)
 """(15, 2): copies of A and of B. The state with n copies, b of them B, is row `FIRST_STATE[n] + b`."""
+TOTALS = STATES.sum(1, dtype=np.int64)
 FIRST_STATE = np.array([0, 1, 3, 6, 10])
 
 PILE_WIDTH = 0.005
@@ -60,10 +62,10 @@ class Clusters:
         self.frequency[rows], self.het_centre[rows] = other.frequency, other.het_centre
         self.het_spread[rows] = other.het_spread
 
-    def arrays(self) -> tuple[Array, ...]:
+    def arrays(self) -> tuple[Array, Array, Array, Array, Array, Array]:
         """The form that kernels take."""
         by_sample = (self.sample_shift, self.sample_het_spread, self.sample_edge_spread)
-        return tuple(map(np.ascontiguousarray, (self.het_centre, self.het_spread, self.edge_spread, *by_sample)))
+        return self.het_centre, self.het_spread, self.edge_spread, *by_sample
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ class BafShape:
     """By total copies: the scale of the rest, in units of the clusters' spread."""
     tail: int = 2
 
+    @cached_property
     def table(self) -> Array:
         """The form that kernels take: float32 (3, 5), the piles, the scales and the density's peak."""
         return np.array([self.pile, self.edge_scale, [peak(self.tail)] * 5], F)
@@ -156,14 +159,13 @@ def with_panel(clusters: Clusters, samples: int, panel: Array) -> Clusters:
 
 def state_likelihoods(baf: Array, clusters: Clusters, shape: BafShape) -> Array:
     """float32 (markers, 15, samples): the density of each BAF in each of STATES; 1 where it is missing."""
-    each_alone = np.ones((len(baf), 15), F), np.arange(15)
-    return _densities(np.ascontiguousarray(baf), *each_alone, *clusters.arrays(), shape.table(), shape.tail)
+    priors = np.ones((len(baf), 15), F)
+    return _densities(np.ascontiguousarray(baf), priors, np.arange(15), *clusters.arrays(), shape.table, shape.tail)
 
 
-def total_likelihoods(baf: Array, clusters: Clusters, shape: BafShape, ploidy: int) -> Array:
-    """float32 (markers, 5, samples): summed over the states that each total allows."""
-    by_total = state_priors(clusters.frequency, ploidy), STATES.sum(1, dtype=np.int64)
-    return _densities(baf, *by_total, *clusters.arrays(), shape.table(), shape.tail)
+def total_likelihoods(baf: Array, clusters: Clusters, shape: BafShape, priors: Array) -> Array:
+    """float32 (markers, 5, samples): summed over the states that each total allows, by `state_priors`."""
+    return _densities(baf, priors, TOTALS, *clusters.arrays(), shape.table, shape.tail)
 
 
 def state_priors(frequency: Array, ploidy: int = 2) -> Array:

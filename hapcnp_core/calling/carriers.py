@@ -6,7 +6,7 @@ import numpy as np
 
 from hapcnp_core.calling.baf import BafShape, state_likelihoods
 from hapcnp_core.calling.haplotypes import MOST_MARKERS, MOST_PEOPLE, compatible_pairs, learn_haplotypes, prior_counts
-from hapcnp_core.calling.response import ResponseFit
+from hapcnp_core.calling.response import SETTLED, ResponseFit, doubt
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.jit import kernel
 from hapcnp_core.model import Array
@@ -18,8 +18,6 @@ MOST_TAGS = 4
 LEAST_MAF = 0.02
 LEAST_BAF_TRUST = 0.9
 NEGLIGIBLE = 1e-4
-LEAST_DOUBT = 0.2
-"""The expected number of wrong genotypes from which haplotypes are worth their time."""
 FEWEST_TEACHERS, TEACHERS_PER_DOUBT = 200, 150
 STRENGTHS = (1e4, 30.0, 3.0, 0.3)
 """Chromosomes' worth of pull toward the overall rate. The best predictor of people left out is taken."""
@@ -42,7 +40,7 @@ def choose_markers(signal: Signal, fit: ResponseFit, window: int, bounds: slice)
     Where no genotype is in doubt, haplotypes are only reported, and a few markers will do.
     """
     locus, frequency, posterior = fit.locus, signal.clusters.frequency, fit.posterior
-    in_doubt = _doubt(fit, posterior) > LEAST_DOUBT
+    in_doubt = doubt(locus, posterior) > SETTLED
     rows = np.arange(bounds.start, bounds.stop)
     baf = signal.baf[bounds]
     typed = ~np.isnan(baf)
@@ -63,13 +61,6 @@ def choose_markers(signal: Signal, fit: ResponseFit, window: int, bounds: slice)
     return np.sort(np.concatenate([inside, left[:side], right[:side], further[tags[chi_square[tags] > 15]]]))
 
 
-def _doubt(fit: ResponseFit, posterior: Array) -> float:
-    """The expected number of wrong genotypes."""
-    totals = fit.locus.totals
-    alike = (totals[:, None] == totals).all(2)
-    return float((1 - (alike @ posterior).max(0)).sum())
-
-
 def _teachers(genotype: Array, count: int) -> Array:
     """The people from whom the list of haplotypes is drawn up. Carriers, whose haplotypes matter most, go first."""
     carriers, others = np.flatnonzero(genotype), np.flatnonzero(genotype == 0)
@@ -83,11 +74,11 @@ def fit_carriers(signal: Signal, fit: ResponseFit, markers: Array, shape: BafSha
     window = signal.take(markers)
     states, frequency = state_likelihoods(window.baf, window.clusters, shape), window.clusters.frequency
     copies = locus.allele_copies(markers)[locus.genotypes].transpose(0, 2, 1)
-    doubt, best = _doubt(fit, start), fit.best
-    teachers = _teachers(best, min(int(FEWEST_TEACHERS + TEACHERS_PER_DOUBT * doubt), MOST_PEOPLE))
+    errors, best = doubt(locus, start), fit.best
+    teachers = _teachers(best, min(int(FEWEST_TEACHERS + TEACHERS_PER_DOUBT * errors), MOST_PEOPLE))
     alleles, share = learn_haplotypes(states[:, :, teachers], copies[best[teachers]], frequency, window.panel)
     person, genotype = np.nonzero(start.T > NEGLIGIBLE)
-    pairs = compatible_pairs(states, person, copies[genotype], alleles, frequency)
+    pairs = compatible_pairs(states, person, copies[genotype], alleles, frequency, share)
     likelihood = np.exp((fit.log_likelihood - fit.log_likelihood.max(0)).astype(np.float64)) * locus.orders[:, None]
     owner, kind = person[pairs.case], genotype[pairs.case]
     weight = pairs.weight * likelihood[kind, owner] + 1e-200
@@ -112,7 +103,7 @@ def fit_carriers(signal: Signal, fit: ResponseFit, markers: Array, shape: BafSha
         return _sweep(bounds, first, second, weight, old, counts, prior, overall, strength)
 
     shares = sweep(shares, STRENGTHS[1])[1]
-    if doubt > LEAST_DOUBT:
+    if errors > SETTLED:
         tried = [sweep(shares, strength) for strength in STRENGTHS]
         chosen = int(np.argmax([score for score, _ in tried]))
         shares = tried[chosen][1]

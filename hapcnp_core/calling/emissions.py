@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from hapcnp_core.calling.baf import BafShape, total_likelihoods
+from hapcnp_core.calling.baf import BafShape, state_priors, total_likelihoods
 from hapcnp_core.calling.density import falloff, peak
-from hapcnp_core.calling.signal import Signal
+from hapcnp_core.calling.signal import EVERY, Signal
 from hapcnp_core.jit import inlined, vector_kernel
 from hapcnp_core.model import Array
 
@@ -67,13 +67,27 @@ class Emission:
         )
 
 
+class Emitter:
+    """Works out the likelihoods of a signal a piece at a time, so that they can be used while still in cache."""
+
+    def __init__(self, signal: Signal, emission: Emission) -> None:
+        self.signal, self.emission = signal, emission.for_ploidy(signal.ploidy)
+        self.levels = self.emission.levels(signal.marker_sd, signal.ploidy)
+        self.priors = state_priors(signal.clusters.frequency, signal.ploidy)
+
+    def likelihoods(self, rows: slice = EVERY, columns: slice = EVERY) -> Array:
+        """float32 (markers, 5, samples). A missing value contributes 1."""
+        signal, emission, levels = self.signal, self.emission, self.levels
+        lrr, baf = (np.ascontiguousarray(each[rows, columns]) for each in (signal.lrr, signal.baf))
+        likelihood = total_likelihoods(baf, signal.clusters.take(rows, columns), emission.baf, self.priors[rows])
+        tables, spikiness = (levels.mean[rows], levels.noise[rows], levels.floor[rows]), signal.spikiness[columns]
+        _multiply(likelihood, lrr, signal.sample_sd[columns], *tables, *_mixture(spikiness, emission))
+        add_dips(likelihood, spikiness, signal.ploidy, emission)
+        return likelihood
+
+
 def emission_likelihoods(signal: Signal, emission: Emission) -> Array:
-    """float32 (markers, 5, samples). A missing value contributes 1."""
-    emission = emission.for_ploidy(signal.ploidy)
-    likelihood = baf_likelihoods(signal, emission.baf)
-    multiply_by_lrr(likelihood, signal, emission.levels(signal.marker_sd, signal.ploidy), emission)
-    add_dips(likelihood, signal.spikiness, signal.ploidy, emission)
-    return likelihood
+    return Emitter(signal, emission).likelihoods()
 
 
 def add_dips(likelihood: Array, spikiness: Array, ploidy: int, emission: Emission) -> None:
@@ -86,7 +100,7 @@ def dip_rates(spikiness: Array, emission: Emission) -> Array:
 
 
 def baf_likelihoods(signal: Signal, shape: BafShape) -> Array:
-    return total_likelihoods(signal.baf, signal.clusters, shape, signal.ploidy)
+    return total_likelihoods(signal.baf, signal.clusters, shape, state_priors(signal.clusters.frequency, signal.ploidy))
 
 
 def multiply_by_lrr(likelihood: Array, signal: Signal, levels: Levels, emission: Emission) -> None:
@@ -117,9 +131,12 @@ def lrr_pulls(signal: Signal, levels: Levels, emission: Emission) -> Array:
 
 
 def _kernel_arguments(signal: Signal, levels: Levels, emission: Emission) -> tuple[Any, ...]:
-    rate, tables = F(emission.outlier_rate), (levels.mean, levels.noise, levels.floor)
-    height = F(peak(emission.tail)) * (1 - rate)
-    return signal.lrr, signal.sample_sd, *tables, height, rate * signal.spikiness, emission.tail
+    return signal.lrr, signal.sample_sd, levels.mean, levels.noise, levels.floor, *_mixture(signal.spikiness, emission)
+
+
+def _mixture(spikiness: Array, emission: Emission) -> tuple[F, Array, int]:
+    """The height of the inliers' density, each sample's rate of outliers, and the tail."""
+    return F(peak(emission.tail) * (1 - emission.outlier_rate)), F(emission.outlier_rate) * spikiness, emission.tail
 
 
 @inlined

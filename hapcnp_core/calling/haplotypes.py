@@ -19,6 +19,8 @@ MOST_PEOPLE = 1000
 """Enough to find every haplotype that matters; the rest are still genotyped."""
 UNLIKELY = 0.02
 """Alleles that explain a BAF this much worse than the best ones are not tried."""
+NEGLIGIBLE = 1e-4
+"""A pair this much less probable than a case's best is left out."""
 PRIOR_COUNT = 0.1
 OTHER_PRIOR_COUNT = 2.0
 
@@ -35,17 +37,20 @@ class Pairs(Table):
     """float64: the likelihood, as a multiple of that under allele frequencies alone."""
 
 
-def compatible_pairs(states: Array, person: Array, copies: Array, alleles: Array, frequency: Array) -> Pairs:
-    """The pairs that fit each case.
+def compatible_pairs(
+    states: Array, person: Array, copies: Array, alleles: Array, frequency: Array, share: Array
+) -> Pairs:
+    """The pairs that fit each case, less those that the haplotypes' `share` makes negligible.
 
     `states` is float32 (markers, 15, people), from `state_likelihoods`. A case has a `person` and int8 `copies`
     (cases, markers, 2) on each chromosome; -1 on the second means that there is none. `alleles` is int8
     (haplotypes, markers) and `frequency` (markers,) that of allele B.
     """
-    codes = (alleles.astype(np.int64) << np.arange(alleles.shape[1])).sum(1)
-    copies = np.ascontiguousarray(copies, np.int8)
-    found = _pairs(np.ascontiguousarray(states), person.astype(np.int64), copies, codes, frequency.astype(np.float64))
-    return Pairs(*found)
+    codes = alleles @ (1 << np.arange(alleles.shape[1]))
+    with_other = np.full((len(alleles) + 1, alleles.shape[1]), 2, np.uint8)
+    with_other[:-1] = alleles
+    cases = np.ascontiguousarray(states), person.astype(np.int64), np.ascontiguousarray(copies, np.int8)
+    return Pairs(*_pairs(*cases, codes, with_other, frequency.astype(np.float64), share))
 
 
 def prior_counts(haplotypes: int) -> Array:
@@ -74,17 +79,17 @@ def learn_haplotypes(states: Array, copies: Array, frequency: Array, panel: Arra
         known = np.ones((len(panel), 15, panel.shape[1]), F)
         known[:, 1], known[:, 2] = np.where(panel == 1, 1e-3, 1), np.where(panel == 0, 1e-3, 1)
         states = np.concatenate([states, known], axis=2)
-        copies = np.concatenate([copies, np.broadcast_to(np.int8([1, -1]), (panel.shape[1], len(panel), 2))])
+        copies = np.concatenate([copies, np.broadcast_to(np.array([1, -1], np.int8), (panel.shape[1], len(panel), 2))])
     states, people = np.ascontiguousarray(states), np.arange(len(copies))
     chromosomes = max(int((copies[:, 0] >= 0).sum()), 1)
     alleles, share, width = np.zeros((1, 0), np.int8), np.array([0.99, 0.01]), 0
     while width < len(frequency):
         added = frequency[width : width + (3 if width else 5)]
         width += len(added)
-        endings = np.int8(np.arange(1 << len(added))[:, None] >> np.arange(len(added)) & 1)
+        endings = (np.arange(1 << len(added))[:, None] >> np.arange(len(added)) & 1).astype(np.int8)
         alleles = np.hstack([np.repeat(alleles, len(endings), axis=0), np.tile(endings, (len(alleles), 1))])
         share = np.append(np.outer(share[:-1], np.where(endings, added, 1 - added).prod(1)), min(share[-1], 0.02))
-        pairs = compatible_pairs(states[:width], people, copies[:, :width], alleles, frequency[:width])
+        pairs = compatible_pairs(states[:width], people, copies[:, :width], alleles, frequency[:width], share)
         for _ in range(4):
             share = update_frequencies(pairs, share)[0]
         kept = np.argsort(-share[:-1], kind="stable")[:MOST_HAPLOTYPES]
@@ -94,7 +99,9 @@ def learn_haplotypes(states: Array, copies: Array, frequency: Array, panel: Arra
 
 
 @kernel
-def _pairs(states: Array, person: Array, copies: Array, codes: Array, frequency: Array) -> tuple[Array, ...]:
+def _pairs(
+    states: Array, person: Array, copies: Array, codes: Array, alleles: Array, frequency: Array, share: Array
+) -> tuple[Array, ...]:
     cases, width, _ = copies.shape
     other = len(codes)
     index, weights = np.empty((3, 8 * cases + (other + 1) ** 2), np.int32), np.empty(8 * cases + (other + 1) ** 2)
@@ -127,22 +134,30 @@ def _pairs(states: Array, person: Array, copies: Array, codes: Array, frequency:
                 fitting[1, seconds] = h
                 seconds += 1
         fitting[0, firsts] = fitting[1, seconds] = other
-        alone = 1.0
+        alone, likeliest, start = 1.0, 0.0, found
         for k in range(width):
             alone *= fit[k, 2, 2]
         for i in range(firsts + 1):
+            h = np.uint64(fitting[0, i])
+            x = codes[h] if i < firsts else 0
+            # The markers at which the second chromosome cannot have A, and cannot have B.
+            no_a = (~x & barred[0]) | (x & barred[2]) if i < firsts else 0
+            no_b = (~x & barred[1]) | (x & barred[3]) if i < firsts else 0
             for j in range(seconds + 1):
-                h, g = fitting[0, i], fitting[1, j]
-                x, y = codes[h] if h < other else 0, codes[g] if g < other else 0
-                clash = (~x & ~y & barred[0]) | (~x & y & barred[1]) | (x & ~y & barred[2]) | (x & y & barred[3])
-                if clash and h < other and g < other:
+                g = np.uint64(fitting[1, j])
+                if j < seconds and (~codes[g] & no_a) | (codes[g] & no_b):
                     continue
-                weight = 1.0
+                weight = 1.0 / alone
                 for k in range(width):
-                    weight *= fit[k, (x >> k) & 1 if h < other else 2, (y >> k) & 1 if g < other else 2]
-                index[0, found], index[1, found], index[2, found] = case, h, -1 if single else g
-                weights[found] = weight / alone
+                    weight *= fit[k, alleles[h, k], alleles[g, k]]
+                index[0, found], index[1, found], index[2, found], weights[found] = case, h, g, weight
+                likeliest = max(likeliest, weight * share[h] * share[g])
                 found += 1
+        stop, found = found, start
+        for j in range(start, stop):
+            h, g = np.uint64(index[1, j]), np.uint64(index[2, j])
+            index[1, found], index[2, found], weights[found] = h, -1 if single else np.int64(g), weights[j]
+            found += weights[j] * share[h] * share[g] >= NEGLIGIBLE * likeliest
     return index[0, :found].copy(), index[1, :found].copy(), index[2, :found].copy(), weights[:found]
 
 

@@ -1,11 +1,10 @@
 """The hidden Markov model over total copies, with samples in the vector lanes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hapcnp_core.calling.emissions import Emission, emission_likelihoods
+from hapcnp_core.calling.emissions import Emission, Emitter
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.calling.transitions import Transitions, distance_steps
 from hapcnp_core.jit import inlined, vector_helper, vector_kernel
@@ -16,6 +15,8 @@ _Five = tuple[F, F, F, F, F]
 
 LANES = 64
 """Samples that go through the chain together: enough to fill the vectors, few enough to stay in cache."""
+BLOCK_MARKERS, RUN_UP = 700, 40
+"""Markers decoded at a time, again for the cache, and those on each side in which the chain finds its footing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +57,19 @@ class Cells:
             whole[rows, columns] = part
 
 
-def lanes(signal: Signal) -> Iterator[tuple[slice, Signal]]:
-    for first in range(0, signal.lrr.shape[1], LANES):
-        columns = slice(first, first + LANES)
-        yield columns, signal.take(columns=columns)
-
-
 def decode(signal: Signal, hmm: Hmm) -> Cells:
     shape = signal.lrr.shape
     cells = Cells(np.empty(shape, F), np.empty(shape, np.int8), np.empty(shape, F))
     table, steps = hmm.transitions.table(signal.ploidy), distance_steps(signal.gap)
-    for columns, part in lanes(signal):
-        posterior = forward_backward(emission_likelihoods(part, hmm.emission), table, steps, False)[0]
-        cells.put(slice(None), columns, posterior, signal.ploidy)
+    emitter = Emitter(signal, hmm.emission)
+    length = BLOCK_MARKERS * max(LANES // shape[1], 1)
+    for start in range(0, shape[0], length):
+        core = slice(start, min(start + length, shape[0]))
+        rows = signal.linked(core.start, core.stop, RUN_UP)
+        for first in range(0, shape[1], LANES):
+            columns = slice(first, first + LANES)
+            posterior = forward_backward(emitter.likelihoods(rows, columns), table, steps[rows], False)[0]
+            cells.put(core, columns, posterior[core.start - rows.start : core.stop - rows.start], signal.ploidy)
     return cells
 
 
@@ -100,7 +101,7 @@ def _advance(work: Array, width: int, table: Array, first: int, down: int, acros
 
 @vector_kernel
 def forward_backward(likelihood: Array, table: Array, steps: Array, count: bool) -> tuple[Array, Array, Array]:
-    """Run one chain a lane over float32 likelihoods (markers, 5, lanes).
+    """Run one chain a lane over float32 likelihoods (markers, 5, lanes), starting afresh at the first.
 
     Returns the posterior in the same shape; scales (markers, lanes), whose logarithms sum to minus a lane's log
     likelihood; and, if `count`, the expected moves in the shape of `table`.
@@ -111,9 +112,9 @@ def forward_backward(likelihood: Array, table: Array, steps: Array, count: bool)
     for low in range(0, n, LANES):
         width = min(n - low, LANES)
         for i in range(10 * LANES):
-            work[i] = 0.2
+            work[i] = i // LANES == 7
         for k in range(m):
-            _advance(work, width, flat, 25 * steps[k], 1, 5)
+            _advance(work, width, flat, 25 * (steps[k] if k else len(table) - 1), 1, 5)
             for j in range(5):
                 for i in range(width):
                     work[U(j * LANES + i)] *= likelihood[k, j, U(low + i)]
@@ -135,10 +136,10 @@ def forward_backward(likelihood: Array, table: Array, steps: Array, count: bool)
                     work[U((5 + j) * LANES + i)] = work[U(j * LANES + i)] * fit
             _advance(work, width, flat, 25 * steps[k], 5, 1)
             for move in range(25 if count and k else 0):
-                j, to, total = U(move // 5), move % 5, F(0)
+                origin, to, total = U(move // 5), move % 5, F(0)
                 for i in range(width):
-                    total += alpha[U(k - 1), j, U(low + i)] * work[U((5 + to) * LANES + i)]
-                moves[steps[k], j, to] += total * table[steps[k], j, to]
+                    total += alpha[U(k - 1), origin, U(low + i)] * work[U((5 + to) * LANES + i)]
+                moves[steps[k], origin, to] += total * table[steps[k], origin, to]
     return alpha, scales, moves
 
 

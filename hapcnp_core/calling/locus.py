@@ -44,6 +44,11 @@ class Locus:
         return np.maximum(self.allele_copies(np.arange(self.start, self.stop)), 0)[self.genotypes].sum(1, dtype=np.int8)
 
     @cached_property
+    def alike(self) -> Array:
+        """bool (genotypes, genotypes): they have the same totals."""
+        return np.asarray((self.totals[:, None] == self.totals).all(2))
+
+    @cached_property
     def counts(self) -> Array:
         """int64 (alleles, genotypes): how many chromosomes have that allele."""
         return (self.genotypes == np.arange(len(self.events) + 1)[:, None, None]).sum(2)

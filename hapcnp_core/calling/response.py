@@ -23,6 +23,8 @@ F = np.float32
 
 MOST_ROUNDS = 30
 TRUST_PRIOR_CELLS, USUAL_TRUST = 30, 0.997
+SETTLED = 0.2
+"""With fewer expected errors than this, neither more rounds nor haplotypes are worth their time."""
 DRIFT_PEOPLE = 20
 RELEARNING_ROUND = 2
 """By this round the genotypes are good enough to say who has two copies."""
@@ -79,6 +81,11 @@ def _posterior(log_likelihood: Array, prior: Array) -> tuple[Array, Array]:
     return posterior / total, top + np.log(total)
 
 
+def doubt(locus: Locus, posterior: Array) -> float:
+    """The expected number of people with a wrong copy number."""
+    return float((1 - (locus.alike @ posterior).max(0)).sum())
+
+
 class ResponseModel:
     """The signal of one locus, to which any set of events can be fitted. The scores of its fits are comparable."""
 
@@ -125,7 +132,8 @@ class ResponseModel:
             posterior, evidence = _posterior(log_likelihood, locus.hardy_weinberg(frequency))
             last, score = score, float(evidence.astype(np.float64) @ self.weight) - penalty
             settled = abs(score - last) < tolerance or score + 10 * abs(score - last) < give_up
-            if (settled and round_ > RELEARNING_ROUND) or round_ == MOST_ROUNDS - 1:
+            plain_sailing = round_ == 1 and clusters is None and not state.drift and doubt(locus, posterior) < SETTLED
+            if (settled and round_ > RELEARNING_ROUND) or plain_sailing or round_ == MOST_ROUNDS - 1:
                 break
             posterior *= self.weight
             carried = locus.counts @ posterior.sum(1) + 0.05
@@ -133,9 +141,9 @@ class ResponseModel:
             by_total = (indicator.T @ posterior).reshape(m, 5, -1)
             trusted = np.einsum("kni,kni->kn", by_total, followed) + USUAL_TRUST * TRUST_PRIOR_CELLS
             trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
-            if round_ % 3 == RELEARNING_ROUND and m > 1:
-                state.drift = self._measure_drift(by_total, state)
             penalty = state.refit(lrr_sums(by_total, self.raw, state.levels, self.emission))
+            if round_ % 2 == 0 and m > 1 and (round_ or clusters is None):
+                state.drift = self._measure_drift(by_total, state)
             if clusters is not None and round_ == RELEARNING_ROUND and self.home == 2:
                 clusters = refit_heterozygotes(signal.baf, np.ascontiguousarray(by_total[:, 2]), clusters)
                 ratio, score = self._baf_at(clusters) / self.background, -np.inf

@@ -8,7 +8,7 @@ import numpy as np
 from hapcnp_core.calling.baf import BafShape
 from hapcnp_core.calling.density import TAILS, freedom, peak
 from hapcnp_core.calling.emissions import RESPONSE_SD, Emission, dip_rates, emission_likelihoods, lrr_sums
-from hapcnp_core.calling.hmm import Cells, Hmm, forward_backward, lanes
+from hapcnp_core.calling.hmm import LANES, Cells, Hmm, forward_backward
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.calling.transitions import distance_steps
 from hapcnp_core.model import Array
@@ -27,12 +27,16 @@ USUAL = Emission()
 def baum_welch(signal: Signal, hmm: Hmm, *, emissions: bool = True) -> Iterator[tuple[Hmm, float]]:
     """Yield, without end, each improved model and the log posterior of the one before it."""
     steps, typical_sd = distance_steps(signal.gap), float(np.median(signal.sample_sd))
-    parts = [part for _, part in lanes(signal)]
+    parts = [signal.take(columns=slice(first, first + LANES)) for first in range(0, signal.lrr.shape[1], LANES)]
     if emissions:
         hmm = replace(hmm, emission=_separate(hmm.emission, typical_sd))
     while True:
         table, emission = hmm.transitions.table(), hmm.emission
-        objective, moves, sums = hmm.transitions.log_prior() + _log_prior(emission), 0.0, np.zeros((5, 5))
+        objective, moves, sums = (
+            hmm.transitions.log_prior() + _log_prior(emission),
+            np.zeros(table.shape),
+            np.zeros((5, 5)),
+        )
         dips = np.array([USUAL.dip_rate, 1]) * OUTLIER_PRIOR_CELLS
         for part in parts:
             likelihood = emission_likelihoods(part, emission)
@@ -48,7 +52,7 @@ def baum_welch(signal: Signal, hmm: Hmm, *, emissions: bool = True) -> Iterator[
                 sums += np.sum([each.cells, each.precision, each.moment, each.squares, each.outliers], axis=1)
         if emissions:
             emission = replace(_refit_emission(emission, sums, typical_sd), dip_rate=float(dips[0] / dips[1]))
-        hmm = Hmm(emission, hmm.transitions.refit(np.asarray(moves)))
+        hmm = Hmm(emission, hmm.transitions.refit(moves))
         yield hmm, objective
 
 

@@ -34,7 +34,6 @@ def distance_steps(gap: Array) -> Array:
     """int64 (markers,): each gap's entry in `Transitions.table`."""
     step = np.minimum(np.rint(STEPS_PER_DOUBLING * np.log2(np.maximum(gap, 1))), len(DISTANCES) - 1).astype(np.int64)
     step[gap == UNLINKED] = len(DISTANCES)
-    step[:1] = len(DISTANCES)
     return step
 
 

@@ -92,7 +92,7 @@ def fit_window(
     objectives: list[float] = []
     # A panel has had its say in the frequencies, and outweighs the few people that it is used with.
     if known.panel is None:
-        fixed = compatible_pairs(states, np.arange(len(settled)), copies, alleles, allele_frequency)
+        fixed = compatible_pairs(states, np.arange(len(settled)), copies, alleles, allele_frequency, frequency)
         pairs = Pairs.concatenate(
             [Pairs(fixed.case + len(doubtful), fixed.first, fixed.second, fixed.weight), open_pairs]
         )

@@ -14,7 +14,7 @@ from hapcnp_core.simulation import simulate_cohort
 from support.signals import normalised
 
 F = np.float32
-TOTALS = baf.STATES.sum(1)
+TOTALS = baf.TOTALS
 
 
 @pytest.fixture(scope="module")
@@ -201,7 +201,7 @@ def window(signal):
         copies,
         alleles,
         frequency,
-        haplotypes.compatible_pairs(states, np.arange(70), copies, alleles, frequency),
+        haplotypes.compatible_pairs(states, np.arange(70), copies, alleles, frequency, np.ones(8)),
     )
 
 
@@ -225,7 +225,7 @@ def test_the_pairs_that_fit_and_only_unlikely_ones_are_left_out(window):
             if (case, *pair) in found:
                 assert found[(case, *pair)] == pytest.approx(fit.prod() / fits[-1].prod(), rel=1e-4)
             else:
-                assert (fit < haplotypes.UNLIKELY * fits.max(0)).any()
+                assert (fit < haplotypes.UNLIKELY * fits.max(0)).any() or fit.prod() < 1e-4 * fits.prod(1).max()
 
 
 def test_an_em_step_on_haplotype_frequencies(window):

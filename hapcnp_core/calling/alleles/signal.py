@@ -47,7 +47,7 @@ def read_signal(baf: Array, total: Array, haploid: Array, clusters: Clusters, sh
     # Only the part that is written takes memory.
     cells, likelihood = np.empty(markers * samples, np.int64), np.empty((markers * samples, 5), F)
     centre, spread, edge, shift, het_sd, edge_sd = clusters.arrays()
-    model = clusters.frequency, centre, spread, edge, shift, het_sd, edge_sd, shape.table(), shape.tail
+    model = clusters.frequency, centre, spread, edge, shift, het_sd, edge_sd, shape.table, shape.tail
     count = _read(baf, total, haploid, *model, states, pairs, cells, likelihood)
     row, sample = np.divmod(cells[:count], samples)
     return Doubts(row, sample, likelihood[:count].copy(), pairs[row, sample] >= BLIND)
