@@ -13,6 +13,11 @@ UNKNOWN_SEX, MALE, FEMALE = 0, 1, 2
 REF_UNKNOWN, REF_IS_A, REF_IS_B = -1, 0, 1
 
 
+def floats(values: ArrayLike) -> Array:
+    """As float32, which signal and kernels use."""
+    return np.asarray(values, np.float32)
+
+
 def _column(values: ArrayLike | None, length: int, default: object, dtype: type) -> Array:
     return np.full(length, default, dtype) if values is None else np.asarray(values, dtype)
 

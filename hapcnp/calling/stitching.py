@@ -92,7 +92,8 @@ def stitch(
     parents: Array,
     folder: Path,
 ) -> Findings:
-    shared, stored, asked, parts = [], [], [], [_whole_chromosomes(survey)]
+    shared: list[Region] = []
+    stored, asked, parts = [], [], [_whole_chromosomes(survey)]
     for number, (result, kept) in enumerate(zip(results, _settle_borders(results, tiles), strict=True)):
         index = np.append(np.where(kept, len(shared) + np.cumsum(kept) - 1, -2), PRIVATE)[result.pieces.event]
         parts.append(replace(result.pieces, event=index).take(index != -2))

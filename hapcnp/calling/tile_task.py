@@ -119,7 +119,7 @@ def _group(setting: Setting, task: TileTask, columns: Array, load: "partial[RawS
         # A call without a copy number is tried as a loss and as a gain.
         vague = own.take(own.copies < 0)
         both, sure = Segments.concatenate([own, vague]), np.ones(len(own) + len(vague), np.float32)
-        copies = np.int8(np.append(np.maximum(own.copies, 0), np.full(len(vague), 3)))
+        copies = np.append(np.maximum(own.copies, 0), np.full(len(vague), 3, np.int8))
         prior = Runs(within[both.sample], both.start, both.stop, copies, sure, 1 - sure, (both.start + both.stop) // 2)
     return Group(columns, load, trios[(trios >= 0).all(1) & diploid], prior)
 

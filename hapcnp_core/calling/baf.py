@@ -8,7 +8,7 @@ import numpy as np
 
 from hapcnp_core.calling.density import falloff, peak
 from hapcnp_core.jit import inlined, vector_kernel
-from hapcnp_core.model import Array
+from hapcnp_core.model import Array, floats
 
 F = np.float32
 
@@ -55,7 +55,7 @@ class Clusters:
         """As if nothing were known of the markers' heterozygotes, with the allele frequencies of all of `baf`."""
         frequency = (np.nansum(baf, axis=1) + 0.3) / ((baf == baf).sum(1) + 0.6)
         centre, spread = np.full_like(self.het_centre, 0.5), np.minimum(self.het_spread, F(1.2))
-        return replace(self, frequency=F(frequency), het_centre=centre, het_spread=spread)
+        return replace(self, frequency=floats(frequency), het_centre=centre, het_spread=spread)
 
     def put(self, rows: slice, other: Self) -> None:
         """Take some markers' clusters from `other`, which has only those."""
@@ -123,13 +123,13 @@ def _shrink(old: Clusters, by_marker: Array, by_sample: Array, widest: float) ->
         return np.sqrt((count * ratio / pooled + 30) / (count + 30))
 
     return Clusters(
-        F((hets + 2 * bb + 0.6) / (2 * (aa + hets + bb) + 1.2)),
-        F(np.clip(old.het_centre + shift, 0.25, 0.75)),
-        F(np.clip(np.sqrt((scatter / typical_het + 10) / (hets + 10)), 0.5, widest)),
-        F(np.maximum(np.sqrt((edge + 6 * typical_edge) / (off_edge + 6)), 0.002)),
+        floats((hets + 2 * bb + 0.6) / (2 * (aa + hets + bb) + 1.2)),
+        floats(np.clip(old.het_centre + shift, 0.25, 0.75)),
+        floats(np.clip(np.sqrt((scatter / typical_het + 10) / (hets + 10)), 0.5, widest)),
+        floats(np.maximum(np.sqrt((edge + 6 * typical_edge) / (off_edge + 6)), 0.002)),
         old.sample_shift,
-        F(np.maximum(old.sample_het_spread * np.sqrt(typical_het) * relative(het_ratio, sample_hets), 0.008)),
-        F(old.sample_edge_spread * relative(edge_ratio, sample_off_edge)),
+        floats(np.maximum(old.sample_het_spread * np.sqrt(typical_het) * relative(het_ratio, sample_hets), 0.008)),
+        floats(old.sample_edge_spread * relative(edge_ratio, sample_off_edge)),
     )
 
 
@@ -139,7 +139,7 @@ def refit_heterozygotes(baf: Array, weight: Array, old: Clusters) -> Clusters:
     hets, shift, scatter = _het_moments(old, sums)
     spread = np.sqrt((scatter + 10) / (hets + 10))
     return replace(
-        old, het_centre=F(np.clip(old.het_centre + shift, 0.42, 0.58)), het_spread=F(np.clip(spread, 0.5, 2))
+        old, het_centre=floats(np.clip(old.het_centre + shift, 0.42, 0.58)), het_spread=floats(np.clip(spread, 0.5, 2))
     )
 
 
@@ -154,7 +154,7 @@ def _het_moments(old: Clusters, by_marker: Array) -> tuple[Array, Array, Array]:
 def with_panel(clusters: Clusters, samples: int, panel: Array) -> Clusters:
     """Pool the allele frequencies with a reference panel's: int8 (markers, haplotypes), -1 where unknown."""
     known, b = (panel >= 0).sum(1), (panel == 1).sum(1)
-    return replace(clusters, frequency=F((2 * samples * clusters.frequency + b) / (2 * samples + known)))
+    return replace(clusters, frequency=floats((2 * samples * clusters.frequency + b) / (2 * samples + known)))
 
 
 def state_likelihoods(baf: Array, clusters: Clusters, shape: BafShape) -> Array:

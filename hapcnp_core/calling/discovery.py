@@ -54,7 +54,6 @@ def discover(signal: Signal, emission: Emission, seeds: Runs, earlier: list[Even
     for start, stop, gain, similar, needed in _supported(seeds, is_gain, len(signal.gap)):
         if weight[similar].sum() < needed or np.count_nonzero(weight[similar]) < 2:
             continue
-        weight[similar] = 0
         near = [event for event in events if event.overlaps(start - 2, stop + 2)]
         low, high = min([start, *(each.start for each in near)]), max([stop, *(each.stop for each in near)])
         window = signal.linked(low, high, 5 + (stop - start) // 2)
@@ -70,6 +69,8 @@ def discover(signal: Signal, emission: Emission, seeds: Runs, earlier: list[Even
             events.append(found)
             evidence.admit(found)
             low, high = min(low, found.start), max(high, found.stop)
+        else:
+            weight[similar] = 0
         explained = np.zeros(len(signal.usable), bool)
         explained[signal.usable] = evidence.shared > 0.3
         local = slice(*np.searchsorted(seeds.start, [window.start, high]))
@@ -163,7 +164,7 @@ class _Evidence:
             starts, stops = (np.arange(end - reach, end + reach + 1) - self.offset for end in (start, stop))
             starts, stops = starts[(starts >= 0) & (starts < len(prefix))], stops[(stops > 0) & (stops < len(prefix))]
             ratios = np.exp(np.clip(prefix[None, stops] - prefix[starts, None] - explained, -60, 60))
-            single, double = np.float32(shares)
+            single, double = shares.astype(np.float32)
             scores = np.log(1 - single - double + single * ratios[:, :, 0] + double * ratios[:, :, 1]).sum(2)
             scores[starts[:, None] >= stops] = -np.inf
             i, j = np.unravel_index(np.argmax(scores), scores.shape)

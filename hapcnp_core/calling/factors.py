@@ -4,7 +4,7 @@ import numpy as np
 
 from hapcnp_core.calling.normalising import CLIP, EffectSizes, centre_markers
 from hapcnp_core.calling.signal import RawSignal
-from hapcnp_core.model import Array
+from hapcnp_core.model import Array, floats
 
 F = np.float32
 
@@ -58,7 +58,7 @@ def learn_loadings(raw: RawSignal, sizes: EffectSizes, weight: Array) -> Array:
     # The Marchenko-Pastur edge: the largest variance that white noise of this shape would show.
     clear = variance > 1.1 * noise * (1 + np.sqrt(usable / m)) ** 2
     signal_share = np.sqrt(np.maximum(1 - noise * (1 + usable / m) / variance[clear], 0))
-    return F(z.T @ directions[:, clear] * signal_share / np.sqrt(m))
+    return floats(z.T @ directions[:, clear] * signal_share / np.sqrt(m))
 
 
 def _leading_components(z: Array, count: int) -> tuple[Array, Array]:
@@ -67,4 +67,4 @@ def _leading_components(z: Array, count: int) -> tuple[Array, Array]:
     for _ in range(4):
         basis = np.linalg.qr(z.T @ (z @ basis))[0]
     directions, values, _ = np.linalg.svd(z @ basis, full_matrices=False)
-    return directions[:, :count], np.float64(values[:count]) ** 2 / len(z)
+    return directions[:, :count], values[:count].astype(np.float64) ** 2 / len(z)

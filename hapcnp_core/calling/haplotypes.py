@@ -126,12 +126,12 @@ def _pairs(
                 barred[pair] |= np.int64(fit[k, pair >> 1, pair & 1] < UNLIKELY * best) << k
         firsts = seconds = 0
         single = copies[case, 0, 1] < 0
-        for h in range(other):
-            if not (~codes[h] & barred[0] & barred[1]) | (codes[h] & barred[2] & barred[3]):
-                fitting[0, firsts] = h
+        for listed, code in enumerate(codes):
+            if not (~code & barred[0] & barred[1]) | (code & barred[2] & barred[3]):
+                fitting[0, firsts] = listed
                 firsts += 1
-            if not (single or (~codes[h] & barred[0] & barred[2]) | (codes[h] & barred[1] & barred[3])):
-                fitting[1, seconds] = h
+            if not (single or (~code & barred[0] & barred[2]) | (code & barred[1] & barred[3])):
+                fitting[1, seconds] = listed
                 seconds += 1
         fitting[0, firsts] = fitting[1, seconds] = other
         alone, likeliest, start = 1.0, 0.0, found

@@ -7,7 +7,7 @@ import numpy as np
 
 from hapcnp_core.calling.emissions import Emission, Levels, LrrSums
 from hapcnp_core.calling.locus import Locus
-from hapcnp_core.model import Array
+from hapcnp_core.model import Array, floats
 
 F = np.float32
 
@@ -44,7 +44,7 @@ class LevelFit:
         """A marker's whole noise, and what is left of it without the drift."""
         self.spread, self.drift = np.array(emission.spread), 0.0
         start = emission.levels(self.marker_sd, self.home)
-        self.levels = replace(start, mean=F(np.column_stack([start.mean[:, 0], centre[:, None] + self.steps])))
+        self.levels = replace(start, mean=floats(np.column_stack([start.mean[:, 0], centre[:, None] + self.steps])))
         self.null_floor = float(start.floor[0, 0])
 
     def refit(self, sums: LrrSums) -> float:
@@ -74,7 +74,7 @@ class LevelFit:
         floor[:, 1:] = np.sqrt(covariance.diagonal(0, 1, 2))
         null_variance = scatter[:, 0] * old.floor[:, 0] ** 2 + NOISE_PRIOR_CELLS * self.null_floor**2
         floor[:, 0] = np.sqrt(null_variance / (sums.cells[:, 0] + NOISE_PRIOR_CELLS))
-        self.levels = Levels(F(mean), F(self.own_sd[:, None] * self.spread), F(floor))
+        self.levels = Levels(floats(mean), floats(self.own_sd[:, None] * self.spread), floats(floor))
 
         away = mean[:, 1:] - expected
         oddity = ((away @ precision) * away).sum(1) / FREEDOM
@@ -118,5 +118,5 @@ class LevelFit:
         variance *= (spread[home] / usual[home]) ** 2
         self.spread = np.minimum(np.maximum(spread * usual[home] / spread[home], 0.6 * usual), 1.6 * usual)
         self.spread[0] = usual[0]
-        self.marker_sd = F(np.sqrt(variance))
-        self.own_sd = F(np.sqrt(np.maximum(variance - self.drift, 0.4 * variance)))
+        self.marker_sd = floats(np.sqrt(variance))
+        self.own_sd = floats(np.sqrt(np.maximum(variance - self.drift, 0.4 * variance)))

@@ -36,7 +36,7 @@ class Locus:
     def allele_copies(self, markers: Array) -> Array:
         """int8 (alleles + 1, markers): copies of those markers; the last row, for no chromosome, is -1."""
         changes = [((markers >= e.start) & (markers < e.stop)) * (1 if e.is_gain else -1) for e in self.events]
-        return np.int8(1 + np.array([0 * markers, *changes, 0 * markers - 2]))
+        return 1 + np.array([0 * markers, *changes, 0 * markers - 2], np.int8)
 
     @cached_property
     def totals(self) -> Array:
@@ -68,7 +68,7 @@ class Locus:
     def without(self, dropped: Array) -> "tuple[Locus, Array]":
         """The locus less the events of a mask, and which of its genotypes remain."""
         events = tuple(event for event, drop in zip(self.events, dropped, strict=True) if not drop)
-        return replace(self, events=events), ~self.counts[1:][dropped].any(0)
+        return replace(self, events=events), self.counts[1:][dropped].sum(0) == 0
 
 
 def gather_loci(events: list[Event]) -> list[Locus]:

@@ -10,7 +10,7 @@ import numpy as np
 from hapcnp_core.calling.baf import fit_clusters, with_panel
 from hapcnp_core.calling.signal import RawSignal, Signal
 from hapcnp_core.jit import inlined, kernel, vector_kernel
-from hapcnp_core.model import Array
+from hapcnp_core.model import Array, floats
 
 F = np.float32
 
@@ -77,7 +77,9 @@ def _quartiles(lrr: Array, sample_sd: Array, usable: Array) -> tuple[Array, Arra
     low, high = (ordered[np.arange(len(lrr)), count * quarters // 4] for quarters in (1, 3))
     known = count >= FEWEST_FOR_QUARTILES
     scale = np.where(known, (high - low) / (1.349 * np.median(sample_sd[columns])), 1)
-    return F(np.where(known, np.clip(0, low, high), 0)), F(np.maximum((count * scale + 20) / (count + 20), 0.3))
+    return floats(np.where(known, np.clip(0, low, high), 0)), floats(
+        np.maximum((count * scale + 20) / (count + 20), 0.3)
+    )
 
 
 def _remove_factors(lrr: Array, residual: Array, weight: Array, loadings: Array, sd: Array, usable: Array) -> None:
@@ -112,14 +114,17 @@ def _measure_noise(
         marker_sd = np.sqrt((cells * marker_variance / typical + MARKER_PRIOR_CELLS) / (cells + MARKER_PRIOR_CELLS))
         pooled = (squares.sum() + 1e-3) / (cells.sum() + 1e-3)
         ratio = (by_sample[1] / pooled + SAMPLE_PRIOR_CELLS) / (by_sample[0] + SAMPLE_PRIOR_CELLS)
-        marker_sd, sample_sd = F(np.maximum(marker_sd, 0.4)), F(np.maximum(sample_sd * np.sqrt(typical * ratio), 0.01))
+        marker_sd, sample_sd = (
+            floats(np.maximum(marker_sd, 0.4)),
+            floats(np.maximum(sample_sd * np.sqrt(typical * ratio), 0.01)),
+        )
     # Neighbours that stray together are less evidence than the model takes them for, so their noise is widened.
     runs = np.maximum(by_sample[0] / WAVE_MARKERS, 1)
     inflation = by_sample[2] / np.maximum(by_sample[3], 1e-3) - 1.5 * np.sqrt(2 / runs)
     # On a first look a long CNV would pass for a wave, and so hide itself.
     sample_sd = sample_sd * np.sqrt(np.clip(inflation, 1, 2 if first_look else None))
     spikiness = (by_sample[4] + SPIKE_PRIOR_COUNT) / (by_sample[4].mean() + SPIKE_PRIOR_COUNT)
-    return marker_sd, F(sample_sd), spikiness, products / np.sqrt(squares * np.roll(squares, 1) + 1e-6)
+    return marker_sd, floats(sample_sd), spikiness, products / np.sqrt(squares * np.roll(squares, 1) + 1e-6)
 
 
 @inlined

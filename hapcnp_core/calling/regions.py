@@ -67,8 +67,8 @@ class Amendments:
             both.event,
             both.sample,
             count,
-            np.float32(count * np.minimum(both.chance, 1)),
-            np.uint8(both.quality),
+            (count * np.minimum(both.chance, 1)).astype(np.float32),
+            both.quality.astype(np.uint8),
         )
         return cls(*(column[order] for column in columns))
 

@@ -17,7 +17,7 @@ from hapcnp_core.calling.emissions import (
 from hapcnp_core.calling.levels import LevelFit
 from hapcnp_core.calling.locus import Locus
 from hapcnp_core.calling.signal import DARK, Signal
-from hapcnp_core.model import Array
+from hapcnp_core.model import Array, floats
 
 F = np.float32
 
@@ -140,7 +140,7 @@ class ResponseModel:
             frequency = carried / carried.sum()
             by_total = (indicator.T @ posterior).reshape(m, 5, -1)
             trusted = np.einsum("kni,kni->kn", by_total, followed) + USUAL_TRUST * TRUST_PRIOR_CELLS
-            trust = F(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
+            trust = floats(trusted / (by_total.sum(2) + TRUST_PRIOR_CELLS))
             penalty = state.refit(lrr_sums(by_total, self.raw, state.levels, self.emission))
             if round_ % 2 == 0 and m > 1 and (round_ or clusters is None):
                 state.drift = self._measure_drift(by_total, state)

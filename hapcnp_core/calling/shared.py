@@ -58,7 +58,7 @@ def genotype_locus(signal: Signal, locus: Locus, model: Model, options: Options,
     posterior[0], posterior[1:][hidden[1:]] = posterior[hidden].sum(0), 0
     posterior[:, _has_own_ends(fit, posterior.argmax(0))] = np.eye(len(posterior))[:, :1]
 
-    blind = np.isnan(inside.lrr).all(0)
+    blind = np.isfinite(inside.lrr).sum(0) == 0
     best = posterior.argmax(0)
     carried = (locus.totals != signal.ploidy)[best].T
     inside.lrr[...] += inside.centre - fit.home[:, None]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hapcnp_core.calling.baf import Clusters
-from hapcnp_core.model import Array, Table
+from hapcnp_core.model import Array, Table, floats
 
 F = np.float32
 EVERY = slice(None)
@@ -51,7 +51,7 @@ class Baselines(Table):
         level = float(np.median(own[count > 0]))
         level = level if len(lrr) >= FEWEST_FOR_LEVEL else float(np.clip(level, -0.6, 0)) * (ploidy == 1)
         personal = np.where(count >= FEWEST_FOR_LEVEL, np.clip(own - level, -0.2, 0.2), 0)
-        return replace(self, lrr_centre=F(self.lrr_centre + level + personal))
+        return replace(self, lrr_centre=floats(self.lrr_centre + level + personal))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +130,10 @@ class Signal:
 
     def block(self, marker: int, blocks: Array | None) -> slice | None:
         """The markers of the first of `blocks` (blocks, 2) that holds this one."""
-        holding = [] if blocks is None else blocks[(blocks[:, 0] <= marker) & (marker < blocks[:, 1])]
-        return slice(max(int(holding[0][0]), 0), min(int(holding[0][1]), len(self.gap))) if len(holding) else None
+        if blocks is not None:
+            for start, stop in blocks[(blocks[:, 0] <= marker) & (marker < blocks[:, 1])].tolist():
+                return slice(max(start, 0), min(stop, len(self.gap)))
+        return None
 
 
 def _take_columns(values: Array, columns: slice | Array) -> Array:

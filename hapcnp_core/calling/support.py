@@ -25,6 +25,8 @@ DISTINCT = 0.85
 """The information score from which carriers stand apart."""
 LONE_RESPONSE, LONE_INFO, LONE_TRUST = 0.8, 0.95, 0.97
 """A variant under a probe dims one allele. To be told from that, a loss at one site must be a textbook one."""
+SHORT = 3
+"""Markers. So few may be in perfect LD, and all have one allele that is dim."""
 FIXED = 0.7
 """Above this frequency, a gain on single chromosomes is part of the reference, and a loss at one site a bad probe."""
 
@@ -66,8 +68,9 @@ def _plausible(model: ResponseModel, fit: ResponseFit, posterior: Array, info: A
         plausible[j] &= means[0] < DARK if copies == 0 else response > 1.1 * LEAST_RESPONSE
         trust, one_site = fit.baf_trust[rows].min(), is_one_site(model.signal.gap[rows]) and not event.known
         plausible[j] &= fit.frequency[j + 1] < FIXED or not (one_site or (home == 1 and event.is_gain))
+        carrier = (locus.counts[j + 1] == 1) @ posterior
         if event.is_gain:
-            thirds, expected = _thirds(model, fit, rows, (locus.counts[j + 1] == 1) @ posterior)
+            thirds, expected = _thirds(model, fit, rows, carrier)
             plausible[j] &= thirds + 1 > LEAST_THIRDS * expected
             # Markers also rise together, or alone, where one allele is brighter. But heterozygotes stay at one half.
             plausible[j] &= not (one_site or event.hinted) or (home == 2 and trust > LEAST_TRUST)
@@ -75,7 +78,18 @@ def _plausible(model: ResponseModel, fit: ResponseFit, posterior: Array, info: A
         elif one_site:
             clean = home == 2 and response > LONE_RESPONSE and info[j] > LONE_INFO and trust > LONE_TRUST
             plausible[j] &= clean or (info[j] > DISTINCT and fit.has_dark_carriers())
+        if not event.is_gain and home == 2 and event.stop - event.start <= SHORT and not event.known:
+            plausible[j] &= not _is_dim_allele(model, rows, carrier) or fit.has_dark_carriers()
     return plausible
+
+
+def _is_dim_allele(model: ResponseModel, rows: slice, carrier: Array) -> bool:
+    """Whether the carriers all have one allele. The chromosome that a true carrier has left is like anyone's."""
+    baf = model.signal.baf[rows][:, model.signal.usable]
+    typed, of_b = baf == baf, np.nan_to_num(baf)
+    frequency = of_b @ (1 - carrier) / (typed @ (1 - carrier) + 1e-9)
+    seen = np.array([(baf < 0.5) @ carrier, (baf >= 0.5) @ carrier])
+    return bool((seen + 1 < 0.15 * seen.sum(0) * [1 - frequency, frequency]).any())
 
 
 def _thirds(model: ResponseModel, fit: ResponseFit, rows: slice, carrier: Array) -> tuple[float, float]:

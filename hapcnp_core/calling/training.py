@@ -18,7 +18,8 @@ SEPARATION = 0.5
 LEVEL_RANGE = np.array([(-5.5, -1.6), (-1.2, -0.3), (0.0, 0.0), (0.17, 0.7), (0.35, 1.5)])
 """What arrays show for each copy number. Waves, which would draw a state toward 0, stay outside."""
 SPREAD_RANGE = np.array([(0.4, 1.6), (0.7, 1.6), (0.0, 9.0), (0.7, 1.3), (0.7, 1.8)])
-LEVEL_PRIOR_SD = np.array([0.3, 0.03, 1.0, 0.02, 0.04])
+LEVEL_PRIOR_SD = np.array([[0.3, 0.02, 1.0, 0.015, 0.03], [0.3, 0.06, 1.0, 0.05, 0.1]])
+"""Toward zero, where noise draws a level when there are few CNVs, and away from it."""
 SPREAD_PRIOR_CELLS = 60
 OUTLIER_PRIOR_CELLS = 5000
 USUAL = Emission()
@@ -68,12 +69,17 @@ def train(signal: Signal, hmm: Hmm, rounds: int, *, emissions: bool = True) -> H
 
 
 def _log_prior(emission: Emission) -> float:
-    shift = (np.array(emission.level) - USUAL.level) / LEVEL_PRIOR_SD
+    shift = np.array(emission.level) - USUAL.level
+    shift /= _level_prior_sd(shift)
     ratio = np.array(emission.spread) / USUAL.spread
     rate, usual = np.array([(each.outlier_rate, each.dip_rate) for each in (emission, USUAL)])
     spreads = -SPREAD_PRIOR_CELLS * (np.log(ratio) + 0.5 / ratio**2).sum()
     outliers = OUTLIER_PRIOR_CELLS * (usual * np.log(rate) + (1 - usual) * np.log1p(-rate)).sum()
     return float(spreads + outliers - 0.5 * (shift**2).sum())
+
+
+def _level_prior_sd(direction: Array) -> Array:
+    return np.where(direction * USUAL.level > 0, LEVEL_PRIOR_SD[1], LEVEL_PRIOR_SD[0])
 
 
 def _separate(emission: Emission, typical_sd: float) -> Emission:
@@ -94,7 +100,7 @@ def _refit_emission(old: Emission, sums: Array, typical_sd: float) -> Emission:
     """Levels given spreads, then spreads given levels; each is the constrained maximum, so neither step loses."""
     cells, precision, moment, squares, outliers = sums
     level, spread = np.array(old.level), np.array(old.spread)
-    pull = 1 / LEVEL_PRIOR_SD**2
+    pull = 1 / _level_prior_sd(moment + precision * (level - USUAL.level)) ** 2
     new_level = _allowed_levels(
         level + (moment + pull * (USUAL.level - level)) / (precision + pull), spread, typical_sd
     )

@@ -26,9 +26,9 @@ CONTEXT = 8
 """Markers on each side of a window through which the chain still runs, on allele frequencies."""
 MOST_SETTLED = 600
 MOST_TRIED = 12
-SPLITS = np.int8([(0, 0), (1, 0), (1, 1), (2, 1), (2, 2)])
+SPLITS = np.array([(0, 0), (1, 0), (1, 1), (2, 1), (2, 2)], np.int8)
 """How each total is shared between the chromosomes. Pairs are ordered, so either haplotype can be the first."""
-HAPLOID_SPLITS = np.int8([(total, -1) for total in range(5)])
+HAPLOID_SPLITS = np.array([(total, -1) for total in range(5)], np.int8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,5 +131,7 @@ def _try_pairs(signal: Signal, hmm: Hmm, window: slice, alleles: Array) -> tuple
     posterior, scales, _ = forward_backward(likelihood, table, steps, False)
     fit = -np.log(scales).sum(0, dtype=np.float64).reshape(n, -1)
     second = second if signal.ploidy == 2 else np.full_like(first, -1)
-    index = np.int32([np.repeat(np.arange(n), len(first)), np.tile(first, n), np.tile(second, n)])
-    return Pairs(*index, np.exp(fit - fit.max(1, keepdims=True)).ravel()), posterior.reshape(m, 5, n, -1)
+    index = np.array([np.repeat(np.arange(n), len(first)), np.tile(first, n), np.tile(second, n)], np.int32)
+    return Pairs(index[0], index[1], index[2], np.exp(fit - fit.max(1, keepdims=True)).ravel()), posterior.reshape(
+        m, 5, n, -1
+    )

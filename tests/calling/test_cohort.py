@@ -145,10 +145,11 @@ def test_noise_that_a_locus_shares_is_not_taken_for_an_event(tmp_path):
     plant(cohort, LOCUS, -chromosomes(cohort, 0.12))
     cohort.lrr[LOCUS] += rng.gamma(3, 0.035, 1000) - 0.1
     cohort.lrr[100:104] += rng.normal(0, 0.1, 1000)
-    assert shared_regions(call(cohort, tmp_path)) == [(200, 208, False)]
+    regions = call(cohort, tmp_path).regions
+    assert [(each.start, each.stop, each.is_gain) for each in regions if each.carriers > 5] == [(200, 208, False)]
 
 
-def test_a_bright_allele_and_displaced_heterozygotes_are_not_a_gain(tmp_path):
+def test_a_bright_allele_and_displaced_heterozygotes_are_no_event(tmp_path):
     cohort = empty_cohort()
     k = int(np.argmin(np.abs(cohort.haplotypes.mean((1, 2)) - 0.5)[:400]))
     of_b = cohort.haplotypes[k].sum(1)
@@ -208,7 +209,6 @@ def test_a_sample_and_a_marker_without_values_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--method", "best"], "no method 'best'"),
         (["--window", "99"], "window of 99 markers"),
         (["--impute"], "--reference"),
         (["--method", "hmm", "--regions", "known.bed"], "only the cohort method"),

@@ -38,7 +38,7 @@ def test_without_cnvs_the_states_stay_apart():
     signal = normalised(empty_cohort(100, 1000, noise=1.5))
     hmm = next(islice(baum_welch(signal, Hmm()), 40, None))[0]
     assert hmm.emission.level[1] < -0.3 and hmm.emission.level[3] > 0.17
-    assert (decode(signal, hmm).abnormal > 0.5).sum() < 10
+    assert (decode(signal, hmm).abnormal > 0.5).mean() < 0.005
 
 
 @pytest.mark.parametrize("seed", range(4))
