@@ -10,49 +10,18 @@ import argparse
 import csv
 import gzip
 import json
-import shutil
-import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cyvcf2 import VCF
-from peers import PennCnv, measure
+from judging import Bench, heading, open_bench, row
+from peers import PennCnv
 
 SMALL_STUDY = "--samples", "10", "--reference", "500"
 SEEDS = range(1, 11)
 NOISIEST_SCANS = {"286", "287", "324"}
-
-
-@dataclass(frozen=True)
-class Bench:
-    work: Path
-    shared: Path
-
-    def simulate(self, scenario: str, *options: str) -> Path:
-        folder = self.work / "-".join([scenario, *(option.lstrip("-") for option in options)])
-        if not folder.exists():
-            unfinished = folder.with_suffix(".part")
-            measure(sys.executable, self.shared / "judge/simulate.py", scenario, unfinished, *options)
-            unfinished.rename(folder)
-        return folder
-
-    def call(self, *arguments: str | Path) -> Path:
-        out = self.work / "calls"
-        shutil.rmtree(out, ignore_errors=True)
-        measure(sys.executable, "-m", "hapcnp", "call", *arguments, "-o", out, "--threads", 1)
-        return out
-
-    def score(self, cohort: Path, *arguments: str | Path) -> dict[str, Any]:
-        command = [sys.executable, self.shared / "judge/score.py", cohort, *arguments]
-        return dict(json.loads(subprocess.run(command, check=True, capture_output=True).stdout))
-
-    def call_and_score(self, cohort: Path, *options: str | Path) -> dict[str, Any]:
-        out = self.call(cohort / "cohort.vcf.gz", *options)
-        scores = self.score(cohort, out / "segments.bed", "--markers", out / "markers.vcf.gz")
-        return scores | {"loh": len((out / "loh.bed").read_text().splitlines()) - 1}
 
 
 @dataclass(frozen=True)
@@ -77,16 +46,6 @@ def read_genotypes(out: Path) -> Genotypes:
 
 def share(values: np.ndarray) -> str:
     return f"{values.mean():.4f}" if values.size else "none"
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(*titles: str) -> None:
-    print()
-    row(*titles)
-    print("|---" * len(titles) + "|")
 
 
 def genotype_row(label: str, *scores: dict[str, Any]) -> None:
@@ -184,15 +143,9 @@ def refinement(bench: Bench, field: Path, penncnv: PennCnv) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("work", type=Path)
-    shared = Path(__file__).resolve().parents[2] / "shared"
-    parser.add_argument("--shared", type=Path, default=shared, help="the folder with judge/ and data/")
     parser.add_argument("--penncnv", type=Path, help="PennCNV's folder; default: $PENNCNV, then the PATH")
-    options = parser.parse_args()
-    if not (options.shared / "judge/simulate.py").is_file():
-        parser.error(f"{options.shared} holds no judge/simulate.py; give --shared")
-    options.work.mkdir(parents=True, exist_ok=True)
-    bench, penncnv = Bench(options.work.resolve(), options.shared), PennCnv.find(options.penncnv)
+    bench, options = open_bench(parser)
+    penncnv = PennCnv.find(options.penncnv)
 
     field = bench.simulate("field", "--also", "penncnv")
     whole_cohorts(bench, field)

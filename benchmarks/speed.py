@@ -21,6 +21,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from judging import open_bench
 from peers import MOST_BCFTOOLS_SAMPLES, MOST_PENNCNV_SAMPLES, Cost, PennCnv, bcftools_cpu_seconds, measure
 
 HAPCNP = sys.executable, "-m", "hapcnp"
@@ -225,18 +226,12 @@ PARTS = {"peers": against_peers, "threads": by_threads, "sizes": by_size, "trio"
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("work", type=Path, help="a folder for cohorts and calls")
     parser.add_argument("--penncnv", type=Path, help="PennCNV's folder; by default $PENNCNV, or found on the PATH")
-    shared = Path(__file__).resolve().parents[2] / "shared"
-    parser.add_argument("--shared", type=Path, default=shared, help="the folder with judge/ and data/")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
     parser.add_argument("--scale", type=float, default=1, help="shrinks samples and markers, to try the script")
     parser.add_argument("--repeats", type=int, default=1, help="runs of hapcnp to take the median of")
-    options = parser.parse_args()
-    if not (options.shared / "judge/simulate.py").is_file():
-        parser.error(f"{options.shared} holds no judge/simulate.py; give --shared")
-    options.work.mkdir(parents=True, exist_ok=True)
-    bench = Bench(options.work.resolve(), options.shared, PennCnv.find(options.penncnv), options.scale, options.repeats)
+    common, options = open_bench(parser)
+    bench = Bench(common.work, common.shared, PennCnv.find(options.penncnv), options.scale, options.repeats)
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     bench.warm_up()
     for part in options.only:

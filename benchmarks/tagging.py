@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from cyvcf2 import VCF
+from judging import heading, row
 from peers import Cost, measure
 
 HAPCNP = sys.executable, "-m", "hapcnp"
@@ -94,16 +95,6 @@ def true_r2(panel: Panel, rules: list[dict[str, str]]) -> np.ndarray:
     return np.array(values)
 
 
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    row(*["---"] * len(names))
-
-
 def run_fasttagger(program: Path, panel: Panel, size: int, work: Path) -> tuple[int, Cost]:
     """It is handed only the common SNPs, since its own filter drops those exactly at the threshold."""
     panel = panel.common()
@@ -118,7 +109,7 @@ def run_fasttagger(program: Path, panel: Panel, size: int, work: Path) -> tuple[
 
 
 def counts(panel: Panel, args: argparse.Namespace) -> None:
-    header("SNPs", "Size", "Tags", "Least true r²", "CPU s", "FastTagger: tags", "CPU s", "Times as fast")
+    heading("SNPs", "Size", "Tags", "Least true r²", "CPU s", "FastTagger: tags", "CPU s", "Times as fast")
     part = panel.take(panel.positions < panel.positions[0] + args.slice)
     whole, sliced = (panel, args.panel), (part, part.write(args.work / "slice.vcf"))
     for size, (snps, source), with_peer in ((1, whole, True), (2, whole, True), (3, whole, False), (3, sliced, True)):
@@ -133,7 +124,7 @@ def counts(panel: Panel, args: argparse.Namespace) -> None:
 
 
 def one_vs_rest(panel: Panel, args: argparse.Namespace) -> None:
-    header("Size", "Tags under one-vs-rest", "Least true r²")
+    heading("Size", "Tags under one-vs-rest", "Least true r²")
     for size in (1, 2, 3):
         folder = args.work / "one-vs-rest"
         tag(args.panel, folder, size, "--model", "one-vs-rest", "--threads", 1)
@@ -146,7 +137,7 @@ def unphased(panel: Panel, args: argparse.Namespace) -> None:
     folder = args.work / "unphased"
     cost = tag(scrambled.write(args.work / "unphased.vcf", "/"), folder, 2, "--threads", 1)
     r2 = true_r2(panel, read_rules(folder))
-    header("Tags", "Rules", "True r² of 0.85 or more", "Mean true r²", "CPU s")
+    heading("Tags", "Rules", "True r² of 0.85 or more", "Mean true r²", "CPU s")
     row(
         f"{count_tags(folder):,}",
         f"{len(r2):,}",
@@ -160,7 +151,7 @@ def held_out(panel: Panel, args: argparse.Namespace) -> None:
     people = panel.alleles.shape[1] // 2
     trains = np.random.default_rng(1).permutation(people) < 2 * people // 3
     source, folder = panel.people(trains).write(args.work / "training.vcf"), args.work / "held-out"
-    header(
+    heading(
         "Largest size",
         "Minimum count",
         "Tags",
@@ -181,7 +172,7 @@ def memory(panel: Panel, args: argparse.Namespace) -> None:
     """The idle process is the same command on 100 SNPs, which loads every library and kernel."""
     folder, common = args.work / "memory", panel.common()
     idle = tag(common.take(slice(100)).write(args.work / "idle.vcf"), folder, 2, "--threads", 1).peak_bytes
-    header("SNPs that are common", "--memory", "Tags", "Peak MB", f"Above the idle {idle / 1e6:.0f} MB", "CPU s")
+    heading("SNPs that are common", "--memory", "Tags", "Peak MB", f"Above the idle {idle / 1e6:.0f} MB", "CPU s")
     for snps, share in ((panel, len(common.names) / len(panel.names)), (common, 1)):
         source = snps.write(args.work / "chromosome.vcf", snps=CHROMOSOME_SNPS)
         for options in (("--memory", BUDGET), ()):
@@ -219,7 +210,7 @@ def cnps(panel: Panel, args: argparse.Namespace) -> None:
         dosage = record.format("DS")[:, 0]
         trained.append(record.INFO["R2"])
         kept.append(r2_between(dosage[np.isfinite(dosage)], true[np.isfinite(dosage)]))
-    header("CNPs tagged", "Predicted", "Mean r² in training", "Mean r² with the other half's truth", "Least")
+    heading("CNPs tagged", "Predicted", "Mean r² in training", "Mean r² with the other half's truth", "Least")
     row(len(read_rules(work / "cnp")), len(kept), f"{np.mean(trained):.3f}", f"{np.mean(kept):.3f}", f"{min(kept):.3f}")
 
 
@@ -231,7 +222,7 @@ def known_cnp(panel: Panel, args: argparse.Namespace) -> None:
     chrom, _, position = place.rpartition(":")
     measure(*HAPCNP, "call", export, "-o", args.work / "known")
     measure(*HAPCNP, "tag", args.work / "known", "--targets", "cnp", "-o", args.work / "known-tags")
-    header("CNP", "Tags", "r²")
+    heading("CNP", "Tags", "r²")
     for rule in read_rules(args.work / "known-tags"):
         if rule["chrom"] == chrom and int(rule["position"]) < int(position) <= int(rule["end"]):
             row(rule["target"], rule["tags"], rule["r2"])
