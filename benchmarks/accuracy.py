@@ -111,39 +111,45 @@ def lengths(bench: Bench) -> None:
 
 
 def frequencies(bench: Bench) -> None:
-    """`haplotypes.tsv` on `paper-common`, and EM on the true genotypes of the people with two copies."""
+    """`haplotypes.tsv` on `paper-common` at five markers around each event, against EM on the two-copy people."""
     judge, folder = runpy.run_path(str(bench.shared / "judge/simulate.py")), cohort(bench, "paper-common")
     truth = np.load(folder / "truth.npz")
     of_b, total = truth["b"], truth["a"] + truth["b"]
     # The judge stores no phase, so its cohort is drawn again from the same seed.
-    alleles = judge["draw_cohort"](
-        np.random.default_rng(1), judge["read_panel"](judge["PANEL"]), *total.shape[::-1]
-    ).alleles
+    panel = judge["read_panel"](judge["PANEL"])
+    alleles = judge["draw_cohort"](np.random.default_rng(1), panel, *total.shape[::-1]).alleles
     assert (alleles.sum(2) == of_b)[total == 2].all()
-    reported = defaultdict(dict)
+    from_baf = np.array([np.rint(2 * each.format("BAF")[:, 0]) for each in VCF(folder / "cohort.vcf.gz")])
+    windows = defaultdict(dict)
     for line in read_table(bench.call(folder / "cohort.vcf.gz") / "haplotypes.tsv"):
-        reported[line["markers"]][tuple(int(each == "B") for each in line["haplotype"])] = float(line["frequency"])
-    errors = np.zeros(2)
-    for names, ours in reported.items():
-        rows = [int(name[1:]) for name in names.split(",")]
-        chromosomes = alleles[rows].reshape(len(rows), -1).T
-        kinds, counts = np.unique(chromosomes, axis=0, return_counts=True)
-        true = dict(zip(map(tuple, kinds.tolist()), counts / len(chromosomes), strict=True))
-        plain = dict(zip(true, two_copy_em(kinds, of_b[rows][:, (total[rows] == 2).all(0)].T), strict=True))
-        errors += [sum((each.get(h, 0) - true.get(h, 0)) ** 2 for h in {*each, *true}) for each in (ours, plain)]
-    heading("Haplotype frequencies", "Mean squared error a window")
-    for label, error in zip(("Everyone", "EM on two-copy people"), errors / len(reported), strict=True):
-        row(label, f"{error:.2e}")
+        windows[line["markers"]][line["haplotype"]] = float(line["frequency"])
+    errors = []
+    for names, listed in windows.items():
+        rows = np.array([int(name[1:]) for name in names.split(",")])
+        centre = np.average(rows, weights=(total[rows] != 2).mean(1))
+        if len(chosen := np.sort(np.argsort(np.abs(rows - centre))[:5])) == 5:
+            rows, bits = rows[chosen], 1 << np.arange(5)
+            true = np.bincount(bits @ alleles[rows].reshape(5, -1), minlength=32) / alleles[0].size
+            codes = np.array([[each == "B" for each in haplotype] for haplotype in listed])[:, chosen] @ bits
+            ours = np.bincount(codes, list(listed.values()), 32)
+            people = (total[rows] == 2).all(0)
+            estimates = ours / ours.sum(), *(two_copy_em(each[rows][:, people].T) for each in (from_baf, of_b))
+            errors.append([np.square(each - true).sum() for each in estimates])
+    heading(f"Haplotype frequencies in {len(errors)} windows", "Mean squared error")
+    labels = "`haplotypes.tsv`", "EM on two-copy people's genotypes from BAF", "The same, told their true genotypes"
+    for label, error in zip(labels, np.mean(errors, axis=0), strict=True):
+        row(label, f"{error:.5f}")
 
 
-def two_copy_em(kinds: np.ndarray, genotypes: np.ndarray) -> np.ndarray:
-    powers = 3 ** np.arange(kinds.shape[1])
-    codes = kinds @ powers
+def two_copy_em(genotypes: np.ndarray) -> np.ndarray:
+    """The frequencies of the 32 haplotypes, from (people, 5) copies of allele B."""
+    powers = 3 ** np.arange(5)
+    codes = (np.arange(32)[:, None] >> np.arange(5) & 1) @ powers
     person, first, second = np.nonzero(codes[:, None] + codes == (genotypes @ powers)[:, None, None])
-    frequency = np.full(len(kinds), 1 / len(kinds))
+    frequency = np.full(32, 1 / 32)
     for _ in range(100):
         share = frequency[first] * frequency[second]
-        frequency = np.bincount(first, share / np.bincount(person, share)[person], len(kinds)) / len(genotypes)
+        frequency = np.bincount(first, share / np.bincount(person, share)[person], 32) / len(genotypes)
     return frequency
 
 

@@ -103,6 +103,7 @@ class CalledCohort:
             for index, region in zip(indices[first:], batch, strict=False):
                 count, dosage, quality = reader.read(index)
                 expected = expected_copies(self.linkage[self.regions[index].start], findings.sex)
-                copies = copies_over(region.start, region.stop, nearby, expected)
+                copies, uneven = copies_over(region.start, region.stop, nearby, expected)
+                quality[uneven[count[uneven] == 0]] = 0
                 copies[(count < 0) & (copies == expected) & (expected > 0)] = -1
                 yield RegionGenotypes(count, dosage, copies, quality)

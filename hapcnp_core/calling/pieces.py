@@ -18,8 +18,8 @@ CENTROMERE = 30_000_000
 
 
 def phred(doubt: Array) -> Array:
-    """uint8, at most 99."""
-    return np.minimum(-10 * np.log10(np.clip(doubt, 1e-12, 1)), 99).astype(np.uint8)
+    """uint8, at most 99. A posterior takes the fitted parameters as true, so it is discounted by a tenth."""
+    return np.minimum(-9 * np.log10(np.clip(doubt, 1e-12, 1)), 99).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,10 +88,13 @@ def name_regions(regions: list[Region], chrom: Mapping[int, str], position: Arra
     return named
 
 
-def copies_over(start: int, stop: int, nearby: Pieces, expected: Array) -> Array:
-    """int8 (samples,): the copy number of a segment that covers at least half of the markers, else the expected one."""
+def copies_over(start: int, stop: int, nearby: Pieces, expected: Array) -> tuple[Array, Array]:
+    """int8 (samples,): the copy number of a segment that covers at least half of the markers, else the expected one.
+
+    Also the samples that have a segment over only some of them, for whom no one number is right.
+    """
     overlap = np.minimum(nearby.stop, stop) - np.maximum(nearby.start, start)
     covering = np.flatnonzero(2 * overlap >= stop - start)
     copies = expected.copy()
     copies[nearby.sample[covering]] = nearby.copies[covering]
-    return copies
+    return copies, nearby.sample[(overlap > 0) & (overlap < stop - start)]
