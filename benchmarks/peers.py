@@ -1,11 +1,13 @@
 """Run and time PennCNV and `bcftools cnv`. Neither is installed from here: PennCNV is looked for where you say."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -22,12 +24,16 @@ class Cost:
     peak_bytes: int
 
 
-def measure(*command: str | Path | int, cwd: Path | None = None) -> Cost:
-    """Run a program to its end. If it fails, stop with what it printed."""
+def measure(*command: str | Path | int, cwd: Path | None = None, watch: bool = False) -> Cost:
+    """Run a program to its end. If it fails, stop with what it printed.
+
+    The system reports the peak of the largest process. To `watch` is to add up the memory of its children as well.
+    """
     words = [str(word) for word in command]
     with TemporaryFile() as printed:
         started = time.perf_counter()
         process = subprocess.Popen(words, cwd=cwd, stdout=printed, stderr=printed)
+        together = _peak_with_children(process.pid) if watch and sys.platform == "linux" else 0
         _, status, usage = os.wait4(process.pid, 0)
         wall_seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -35,7 +41,19 @@ def measure(*command: str | Path | int, cwd: Path | None = None) -> Cost:
             printed.seek(0)
             sys.exit(f"{' '.join(words)} failed:\n{printed.read().decode(errors='replace')[-3000:]}")
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(usage.ru_utime + usage.ru_stime, wall_seconds, peak_bytes)
+    return Cost(usage.ru_utime + usage.ru_stime, wall_seconds, max(peak_bytes, together))
+
+
+def _peak_with_children(pid: int) -> int:
+    """Sampled ten times a second. A page that processes share counts once."""
+    peak = 0
+    while not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        with suppress(OSError, TypeError):
+            family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+            sizes = (re.search(r"Pss: +(\d+)", Path(f"/proc/{each}/smaps_rollup").read_text()) for each in family)
+            peak = max(peak, 1024 * sum(int(size[1]) for size in sizes))
+        time.sleep(0.1)
+    return peak
 
 
 @dataclass(frozen=True)

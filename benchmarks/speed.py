@@ -71,13 +71,13 @@ class Bench:
             unfinished.rename(folder)
         return Cohort(folder, samples, markers)
 
-    def call(self, *inputs: Path, threads: int = 1) -> tuple[Cost, dict[str, float]]:
+    def call(self, *inputs: Path, threads: int = 1, watch: bool = False) -> tuple[Cost, dict[str, float]]:
         """The median run by CPU time, and the CPU seconds of its stages."""
         out, runs = self.work / "calls", []
         for _ in range(self.repeats):
             # A folder that holds finished work would be resumed, not timed.
             shutil.rmtree(out, ignore_errors=True)
-            cost = measure(*HAPCNP, "call", *inputs, "-o", out, "--threads", threads)
+            cost = measure(*HAPCNP, "call", *inputs, "-o", out, "--threads", threads, watch=watch)
             stages = json.loads((out / "run.json").read_text())["stages"]
             runs.append((cost, {name: stage["cpu_seconds"] for name, stage in stages.items()}))
         return sorted(runs, key=lambda run: run[0].cpu_seconds)[len(runs) // 2]
@@ -183,7 +183,7 @@ def by_size(bench: Bench) -> None:
     inputs.append((study, "Final Report", study.folder / "FinalReport.txt"))
     rows, first = [], None
     for cohort, form, source in inputs:
-        cost, _ = bench.call(source, threads=2)
+        cost, _ = bench.call(source, threads=2, watch=True)
         each = cohort.each(cost.cpu_seconds)
         first = first or each
         disk = sum(file.stat().st_size for file in (bench.work / "calls").rglob("*") if file.is_file())

@@ -107,7 +107,7 @@ class BaseRunner(ABC):
 
 
 class ThreadRunner(BaseRunner):
-    """Threads suffice on one machine, because kernels, codecs and file reads release the GIL."""
+    """Threads suffice for most stages, because kernels, codecs and file reads release the GIL."""
 
     def __init__(self, threads: int = 1, memory: int = DEFAULT_TASK_MEMORY, budget: int | None = None) -> None:
         super().__init__(threads, memory, budget)

@@ -26,6 +26,7 @@ from hapcnp_core.calling.model import Options
 from hapcnp_core.calls import Segments
 from hapcnp_core.model import Markers
 from hapcnp_io.datasets import Cohort, Runner
+from hapcnp_io.forking import forking
 from hapcnp_io.workspace import Workspace
 
 log = logging.getLogger("hapcnp")
@@ -72,7 +73,7 @@ def call_cohort(
     tiles = plan_tiles(labels, survey.linkage, people, regions.ends if regions else np.empty((0, 2), int))
     with stage("call"):
         tasks = [_task(tile, markers, survey, regions, blocks, prior, reference) for tile in tiles]
-        results = list(resumable.map(partial(run_tile, setting), tasks, "Calling"))
+        results = list(workspace.resumable(forking(runner), "tiles").map(partial(run_tile, setting), tasks, "Calling"))
     with stage("stitch"):
         findings = stitch(results, tiles, markers, labels, survey, parents, workspace.scratch)
         if regions:

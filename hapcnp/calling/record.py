@@ -1,6 +1,7 @@
 """run.json: what was asked, what was learnt, and what each stage cost."""
 
 import json
+import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,17 +15,22 @@ from hapcnp_core.calling.transitions import Transitions
 
 
 class Stages:
-    """CPU seconds are this process's, so they leave out a cluster's workers."""
+    """CPU seconds are this process's and its children's, so they leave out a cluster's workers."""
 
     def __init__(self) -> None:
         self.costs: dict[str, dict[str, float]] = {}
 
     @contextmanager
     def __call__(self, name: str) -> Iterator[None]:
-        cpu, wall = time.process_time(), time.perf_counter()
+        cpu, wall = _cpu_seconds(), time.perf_counter()
         yield
-        spent = {"cpu_seconds": time.process_time() - cpu, "wall_seconds": time.perf_counter() - wall}
+        spent = {"cpu_seconds": _cpu_seconds() - cpu, "wall_seconds": time.perf_counter() - wall}
         self.costs[name] = {kind: round(seconds, 3) for kind, seconds in spent.items()}
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def describe_model(model: Model, factors: int) -> dict[str, Any]:
