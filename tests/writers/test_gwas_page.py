@@ -1,33 +1,12 @@
 """Runs the commands of docs/gwas.md and docs/outputs.md, as they are printed, on a study with a known cause."""
 
-import re
-import shlex
-import subprocess
-from contextlib import chdir
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from hapcnp.simulation import TRAIT_EFFECT, write_simulation
 from hapcnp_core.simulation import simulate_cohort
-from support.cli import run_cli
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def run_section(page, heading, folder):
-    section = re.search(rf"^## {re.escape(heading)}.*?(?=^## |\Z)", (DOCS / page).read_text(), re.M | re.S)[0]
-    printed = ""
-    for block in re.findall(r"```sh\n(.*?)```", section, re.S):
-        if block.startswith("hapcnp "):
-            with chdir(folder):
-                run_cli(*shlex.split(block)[1:])
-        else:
-            done = subprocess.run(["bash", "-ec", block], cwd=folder, capture_output=True, text=True, timeout=120)
-            assert done.returncode == 0, done.stdout + done.stderr
-            printed += done.stdout
-    return printed
+from support.manual import run_section
 
 
 def rows(path):
@@ -45,7 +24,7 @@ def study(tmp_path_factory, program, cohort):
     folder = tmp_path_factory.mktemp("gwas")
     (folder / "study").mkdir()
     causal = write_simulation(cohort, folder / "study", seed=1).causal
-    run_section("gwas.md", "Deletions and duplications", folder)
+    run_section("docs/gwas.md", "Deletions and duplications", folder)
     return folder, causal
 
 
@@ -68,7 +47,7 @@ def test_an_effect_of_one_allele_is_found_under_a_cnv(study, cohort, program):
     lines = (f"{name}\t{value:.4f}\n" for name, value in zip(cohort.samples.id, trait, strict=True))
     (folder / "study/trait.tsv").write_text("#IID\ttrait\n" + "".join(lines))
 
-    run_section("gwas.md", "Copies of each allele", folder)
+    run_section("docs/gwas.md", "Copies of each allele", folder)
     best = {name: float(p) for name, _, p in rows(folder / "best_alleles.txt")}
     assert best[cohort.markers.name[marker]] == min(best.values()) < 1e-20
     copies = np.array([row[1:3] for row in rows(folder / "copies.tsv")], float)
@@ -79,5 +58,5 @@ def test_an_effect_of_one_allele_is_found_under_a_cnv(study, cohort, program):
 def test_the_queries_of_the_output_reference_find_the_calls(study, program):
     program("bcftools")
     folder, _ = study
-    cells = {tuple(line.split()[1:3]) for line in run_section("outputs.md", "markers.vcf.gz", folder).splitlines()}
+    cells = {tuple(line.split()[1:3]) for line in run_section("docs/outputs.md", "markers.vcf.gz", folder).splitlines()}
     assert {(row[3], row[4]) for row in rows(folder / "calls/segments.bed")[1:] if row[4] != "2"} <= cells
