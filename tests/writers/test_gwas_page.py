@@ -1,6 +1,5 @@
 """Runs the commands of docs/gwas.md and docs/outputs.md, as they are printed, on a study with a known cause."""
 
-
 import numpy as np
 import pytest
 
