@@ -104,7 +104,7 @@ def test_the_genomes_folder_is_left_as_it_was_and_bgzip_is_read(fasta):
     assert sorted(path.name for path in fasta.parent.iterdir()) == ["ref.fa", "ref.fa.gz"]
 
 
-@pytest.mark.parametrize("content", [b"Name\tChr\n1\t2\n", gzip.compress(b">1\nACGT\n"), b">1\nAC\nACGT\nA\n"])
+@pytest.mark.parametrize("content", [b"Name\tChr\n1\t2\n", gzip.compress(b">1\nACGT\n", mtime=0), b">1\nAC\nACGT\nA\n"])
 def test_an_unusable_genome_is_explained(tmp_path, capfd, content):
     (tmp_path / "ref.fa").write_bytes(content)
 
