@@ -12,6 +12,8 @@ GAP_SHARE = 0.25
 """Fragments are one event if the gap between them is at most this share of their own length."""
 FLICKER = 3
 """Markers. A shorter stretch of another copy number inside an event is taken for noise."""
+SURE_OF_COPIES = 20
+"""Quality. Below it, a change of copy number inside an event is taken for noise however long it lasts."""
 LONG = 20
 """Markers. Fragments this long are joined even across a centromere."""
 CENTROMERE = 30_000_000
@@ -119,6 +121,7 @@ def _merge(left: _Piece, right: _Piece, absorbed: list[_Piece], position: Array)
     close = gap <= GAP_SHARE * covered and bases_apart <= max(bases, CENTROMERE if len(short) >= LONG else 100_000)
     if not close or left.change * right.change < 0 or min(left.event, right.event) != PRIVATE:
         return None
+    sure = min(left.quality, right.quality) >= SURE_OF_COPIES
     if max(left.event, right.event) != PRIVATE:
         shared, own = (left, right) if right.event == PRIVATE else (right, left)
         if len(own) <= max(FLICKER - 1, GAP_SHARE * len(shared)):
@@ -126,7 +129,7 @@ def _merge(left: _Piece, right: _Piece, absorbed: list[_Piece], position: Array)
         if own.copies != shared.copies:
             return None
         absorbed.append(shared)
-    elif left.copies != right.copies and len(short) >= max(FLICKER, len(long) // 10):
+    elif left.copies != right.copies and sure and len(short) >= max(FLICKER, len(long) // 10):
         return None
     quality = max(left.quality, right.quality) if left.copies == right.copies else long.quality
     chance = max(left.chance, right.chance)

@@ -11,15 +11,20 @@ from hapcnp_core.calling.statistics import hardy_weinberg_p, information_score
 POSITION = np.arange(1000) * 3000
 
 
-def joined(*rows, position=POSITION):
+def joined(*rows, position=POSITION, quality=99):
     start, stop, copies = np.array(rows).T
-    pieces = Pieces.of(len(rows), start=start, stop=stop, copies=copies, change=copies - 2, event=PRIVATE)
+    called = {"copies": copies, "change": copies - 2, "quality": quality}
+    pieces = Pieces.of(len(rows), start=start, stop=stop, **called, event=PRIVATE)
     result = join_pieces(pieces, np.zeros(1000, int), position)[0]
     return list(zip(result.start, result.stop, result.copies, strict=True))
 
 
 def test_fragments_of_one_event_are_joined():
     assert joined((100, 130, 1), (134, 160, 1), (160, 161, 0), (161, 200, 1)) == [(100, 200, 1)]
+
+
+def test_a_doubtful_change_of_copies_does_not_split_an_event():
+    assert joined((100, 108, 4), (108, 117, 3), quality=[12, 40]) == [(100, 117, 3)]
 
 
 @pytest.mark.parametrize("second", [(150, 160, 1), (132, 160, 3), (130, 160, 0)])
