@@ -92,7 +92,7 @@ REGION_FILTERS = {
     "PoorSeparation": "The copy-number clusters overlap, so many genotypes are uncertain",
     "PlateEffect": "The event's frequency differs between batches more than chance allows",
     "AnchorInDoubt": "The signal does not settle which cluster has the expected copies",
-    "OneSite": "Its probes all cover one site, so a small variant under them would look the same",
+    "OneSite": "It covers one site and no one has lost every copy, so an uneven probe could look the same",
     "NoisyCarriers": "Every carrier failed sample QC",
 }
 

@@ -142,11 +142,13 @@ def _describe(shared: SharedEvent, offset: int, gap: Array, expected: Array, set
     event, good = shared.event, setting.baselines.usable & (shared.count >= 0)
     info = statistics.information_score(shared.dosage[good], shared.variance[good])
     counted = good & setting.independent
+    # People with no copies show an inherited null allele, which is sound to test whatever its cause.
+    has_empty = not event.is_gain and (shared.count[good] == 2).any()
     filters = {
         "PoorSeparation": info < statistics.LEAST_INFO and shared.count.max() > 0,
         "PlateEffect": statistics.differs_by_batch(shared.count[counted] > 0, setting.baselines.batch[counted]),
         "AnchorInDoubt": shared.anchor_in_doubt,
-        "OneSite": is_one_site(gap[event.start : event.stop]),
+        "OneSite": is_one_site(gap[event.start : event.stop]) and not has_empty,
     }
     hwe_p = statistics.hardy_weinberg_p(shared.count[counted & (expected == 2)])
     haplotypes = shared.haplotypes and replace(shared.haplotypes, markers=shared.haplotypes.markers + offset)

@@ -19,6 +19,7 @@ PROBE_BASES = 50
 LRR_RANGE = (-6.0, 3.0)
 FEWEST_FOR_LEVEL = 80
 """Markers. The median of fewer may be a CNV's."""
+FEWEST_OF_ALLELE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,23 @@ class RawSignal:
             # Where many single chromosomes look heterozygous, the probe also binds a copy elsewhere.
             mixed = np.count_nonzero((baf > 0.15) & (baf < 0.85), axis=1)
             baf[mixed > max(2, 0.2 * baf.shape[1])] = np.nan
+            _level_alleles(lrr, baf, baselines.usable)
         return cls(lrr, baf, gap, baselines, ploidy, panel)
+
+
+def _level_alleles(lrr: Array, baf: Array, usable: Array) -> None:
+    """Bring the rarer allele of single chromosomes to the commoner one's LRR, in place.
+
+    Vendors fit the two homozygotes' clusters to both sexes at once, so in males one allele can pass for a gain. Lower
+    quartiles are compared, since a real gain rides on one allele too, but seldom on most of its chromosomes.
+    """
+    alleles = np.array([baf < 0.25, baf > 0.75])
+    ordered = np.sort(np.where(alleles & usable, lrr, np.nan), axis=2)
+    count = (~np.isnan(ordered)).sum(2)
+    quartile = np.take_along_axis(ordered, count[:, :, None] // 4, axis=2)[:, :, 0]
+    rows, rarer = np.arange(len(lrr)), count.argmin(0)
+    excess = np.where(count.min(0) >= FEWEST_OF_ALLELE, quartile[rarer, rows] - quartile[1 - rarer, rows], F(0))
+    lrr -= alleles[rarer, rows] * excess[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,7 +93,29 @@ def test_a_very_common_event_is_anchored_wherever_zero_lies(tmp_path, markers, c
     assert right_at(result, cohort, rows) > 0.9
     [region] = [each for each in result.regions if each.shared]
     assert region.frequency == pytest.approx(frequency, abs=0.06)
-    assert ("OneSite" in region.filters) == (markers == 1)
+    assert "OneSite" not in region.filters
+
+
+def test_a_loss_at_one_site_is_doubted_until_someone_has_no_copies(tmp_path):
+    cohort, change = empty_cohort(noise=0.6), np.zeros((300, 2), int)
+    change[:30, 0] = -1
+    plant(cohort, slice(200, 201), change)
+    marker = cohort.markers.take(slice(200, 201))
+    (tmp_path / "known.bed").write_text(f"{marker.chrom[0]}\t{marker.position[0] - 1}\t{marker.position[0]}\n")
+    [region] = [each for each in call(cohort, tmp_path, regions=tmp_path / "known.bed").regions if each.shared]
+    assert "OneSite" in region.filters
+
+
+def test_a_brighter_allele_of_male_x_is_no_gain_but_a_duplication_is(tmp_path):
+    cohort = simulate_cohort(200, 1000, chromosomes=("1", "X"), regions=0, private_rate=0, female_share=0)
+    bright, doubled, rare = slice(600, 603), slice(800, 806), np.arange(200) < 30
+    cohort.baf[bright] = cohort.baf[doubled] = np.where(rare, 0.99, 0.01)
+    cohort.lrr[bright, rare] += 0.6
+    cohort.lrr[doubled, :15] += 0.6
+    segments = call(cohort, tmp_path).segments
+    assert not ((segments.start < bright.stop) & (segments.stop > bright.start)).any()
+    carriers = segments.sample[segments.start == doubled.start]
+    assert len(carriers) >= 13 and carriers.max() < 15
 
 
 def test_a_deletion_and_a_duplication_share_a_locus(tmp_path):

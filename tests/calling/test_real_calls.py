@@ -30,7 +30,7 @@ def test_the_trio_without_its_pedigree(call_and_score):
 def test_a_one_probe_deletion_with_zero_at_one_copy(call_and_score):
     result, scores = call_and_score("estonia124")
     assert scores["wrong"] <= 10
-    assert [each.filters for each in result.regions if each.id == "DEL_22_37626450_37626450"] == [("OneSite",)]
+    assert [each.filters for each in result.regions if each.id == "DEL_22_37626450_37626450"] == [()]
 
 
 def test_common_cnps_and_the_doubt_about_rhd(call_and_score):
