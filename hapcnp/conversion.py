@@ -10,9 +10,9 @@ from pathlib import Path
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import Dropped
 from hapcnp_io import hooks, registry
+from hapcnp_io.datasets import Cohort
 from hapcnp_io.ingest import PathName, PathNames, as_paths, build_store
 from hapcnp_io.runner import open_runner
-from hapcnp_io.store import Store
 from hapcnp_io.table_output import cells, write_table
 from hapcnp_io.workspace import open_file_workspace
 
@@ -42,7 +42,7 @@ def read(
     format: str | None = None,
     threads: int | None = None,
     memory: int | str | None = None,
-) -> Store:
+) -> Cohort:
     """Open an export, or a store, as a cohort.
 
     The result has `markers`, `samples` and `dropped`, and reads values on demand through `signal(rows, columns)` and

@@ -29,7 +29,7 @@ ROLES: dict[type, str] = {
     hooks.IntervalReader: "--regions, --blocks or --refine",
     hooks.CohortWriter: "convert --to",
     hooks.CallWriter: "call --write",
-    hooks.TagWriter: "tag output",
+    hooks.TagWriter: "tag --write",
 }
 """Where on the command line each kind of format is used."""
 

@@ -28,7 +28,7 @@ class PredictResult:
     path: Path
     psam: Path
     unused_table: Path
-    samples: int
+    sample_count: int
     predicted: tuple[str, ...]
     """The targets that have dosages."""
     unused: Mapping[str, str]

@@ -1,7 +1,7 @@
 """`hapcnp.tag`: from genotypes to a folder of tags and rules."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
@@ -46,7 +46,7 @@ class TagResult:
     """No fewer tags could cover the targets. Only ever proved for `max_size=1`."""
 
     @property
-    def targets(self) -> int:
+    def target_count(self) -> int:
         return sum(self.covered) + len(self.untagged)
 
 
@@ -69,7 +69,7 @@ def tag(
     seed: int = 1,
     markers: PathNames = None,
     format: str | None = None,
-    write: Iterable[str] = (),
+    write: str | Sequence[str] = (),
     threads: int | None = None,
     memory: int | str | None = None,
     scheduler: str | None = None,
@@ -103,7 +103,7 @@ def tag(
         for writer in writers:
             writer.write(tagging, workspace.staging, runner)
         result = _summarise(tagging, Path(output), optimal)
-        draw_coverage(tagging.coverage, result.targets, workspace.staging / "coverage.svg")
+        draw_coverage(tagging.coverage, result.target_count, workspace.staging / "coverage.svg")
         _copy_report(tagging, paths[0], workspace.folder, workspace.staging)
     return result
 

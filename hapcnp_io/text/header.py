@@ -80,7 +80,7 @@ class _Head:
     error: HapcnpError | None
 
 
-def find_line(path: Path, matches: Callable[[Line], bool], retry_with_spaces: bool = False) -> Line | None:
+def find_line(path: Path, matches: Callable[[Line], bool], *, retry_with_spaces: bool = False) -> Line | None:
     """The first line near the top that `matches`, if the file is text. Cached, and raises nothing.
 
     Of the comments, only the last of a run is tried, which is where `#CHROM` and `#IID` stand.

@@ -21,6 +21,10 @@ _TOTALS = ("total", "totals", "grand total")
 class TextTable:
     """The rows below a line of column names, or from the first row of a file that has none. Holds no open file."""
 
+    path: Path
+    columns: list[str]
+    """The names as written; the numbers from 1 where the file has none."""
+
     def __init__(
         self,
         path: Path,
@@ -41,7 +45,6 @@ class TextTable:
         self.first = first
         self.named = named
         self.columns = first.fields if named else [str(number + 1) for number in range(width or len(first.fields))]
-        """The names as written; the numbers from 1 where the file has none."""
         self.decimal_mark = 0
         self._warn = warn
         self._warned: set[str] = set()

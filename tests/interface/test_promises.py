@@ -15,32 +15,46 @@ from support.scans import call
 
 HERE = Path(__file__).parent
 DOCS = HERE.parents[1] / "docs"
+PLUGINS_PAGE = (DOCS / "plugins.md").read_text().partition("## Names that plugins may rely on")[2]
+MODULES, MEMBERS = (
+    {name: re.findall(r"`(\w+)`", names) for name, names in re.findall(r"^\| `(\S+)` \| (.*) \|$", table, re.M)}
+    for table in PLUGINS_PAGE.split("| Class | Members |")
+)
+# Plugins build these themselves, so the order of their arguments is promised too.
+BUILT_BY_PLUGINS = re.compile(r"\w*(Reader|Writer)|Block|Intervals|Pieces|HapcnpError")
 
 
 def public_names():
     yield from (("hapcnp", name) for name in hapcnp.__all__)
-    table = (DOCS / "plugins.md").read_text().partition("## Names that plugins may rely on")[2]
-    for module, names in re.findall(r"^\| `(\S+)` \| (.*) \|$", table, re.M):
-        yield from ((module, name) for name in re.findall(r"`(\w+)`", names))
+    yield from ((module, name) for module, names in MODULES.items() for name in names)
 
 
 def arguments(label, function):
     yield label
-    for place, each in enumerate(inspect.signature(function).parameters.values()):
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    for place, each in enumerate(parameters):
         required = " required" * (each.default is each.empty)
         yield f"{label} takes {each.name}{f' at {place}' * (each.kind is not each.KEYWORD_ONLY)}{required}"
+
+
+def members(label, kind):
+    """Its own and inherited ones, or those that the plugins page picks among them."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("hapcnp")]
+    fields = {name for base in ours for name in inspect.get_annotations(base)}
+    names = {name for name in fields.union(*map(vars, ours)) if name[0] != "_"}
+    assert names.issuperset(MEMBERS.get(kind.__name__, ()))
+    for name in MEMBERS.get(kind.__name__, names):
+        is_method = name not in fields and callable(getattr(kind, name))
+        yield from arguments(f"{label}.{name}", getattr(kind, name)) if is_method else [f"{label}.{name}"]
 
 
 def python_interface():
     for module, name in public_names():
         value, label = getattr(import_module(module), name), f"{module}.{name}"
-        yield from arguments(label, value) if inspect.isfunction(value) else [label]
-        if dataclasses.is_dataclass(value):
-            yield from (f"{label}.{field.name}" for field in dataclasses.fields(value) if field.name[0] != "_")
+        is_called = inspect.isfunction(value) or BUILT_BY_PLUGINS.fullmatch(name)
+        yield from arguments(label, value) if is_called else [label]
         if inspect.isclass(value):
-            for member in (each for each in vars(value) if each[0] != "_"):
-                found = getattr(value, member)
-                yield from arguments(f"{label}.{member}", found) if callable(found) else [f"{label}.{member}"]
+            yield from members(label, value)
 
 
 def command_line():

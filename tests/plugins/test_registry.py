@@ -6,6 +6,7 @@ from hapcnp import HapcnpError
 from hapcnp_io import registry
 from hapcnp_io.hooks import CallWriter, CohortWriter, Reader
 from support.cli import run_cli
+from support.panels import mosaic_panel
 
 SIGNAL = "Name\tChr\tPosition\ta.Log R Ratio\ta.B Allele Freq\nrs1\t1\t100\t0.1\t0.5\n"
 HOOK = "from hapcnp_io.hooks import *\n@hookimpl\ndef register_readers():\n    return {}\n"
@@ -117,3 +118,13 @@ def test_a_file_that_cannot_be_used_gets_a_remedy(tmp_path, name, content, words
 def test_a_mistyped_path_gets_a_suggestion(signal):
     with pytest.raises(HapcnpError, match=r"no such file or folder\. Did you mean .*a\.txt"):
         registry.find_reader(Reader, signal.with_name("a.text"))
+
+
+def test_a_plugin_writes_a_tagging(install, tmp_path):
+    write = "lambda tagging, folder, _: (folder / 'picked').write_text(' '.join(tagging.markers.name[tagging.tags]))"
+    install("picker", HOOK.format(f"[TagWriter('picked', 'Tags', {write})]").replace("_readers", "_writers"))
+    panel = mosaic_panel(60, founders=12).write(tmp_path / "panel.vcf")
+
+    run_cli("tag", panel, "-o", tmp_path / "tags", "--max-size", 1, "--write", "picked")
+
+    assert (tmp_path / "tags/picked").read_text().split() == (tmp_path / "tags/tags.txt").read_text().split()

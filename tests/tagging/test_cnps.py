@@ -101,13 +101,13 @@ def test_other_people_get_dosages_and_the_cnp_keeps_its_kind_and_ends(tags, tmp_
 
 def test_cnps_are_among_all_targets_and_never_tags(calls, tmp_path):
     result = hapcnp.tag(calls, tmp_path, max_size=1)
-    assert result.targets == SNPS + len(PLACES) and not set(result.tags) & set(PLACES)
+    assert result.target_count == SNPS + len(PLACES) and not set(result.tags) & set(PLACES)
     assert [rule["target"] for rule in table(tmp_path / "rules.tsv")] == ["one"]
 
 
 def test_a_folder_without_cnps_has_nothing_to_tag(tmp_path):
     result = hapcnp.tag(write_call_folder(tmp_path / "calls", cohort(0)[0], {}), tmp_path / "tags", targets="cnp")
-    assert result.targets == 0 and table(tmp_path / "tags/rules.tsv") == []
+    assert result.target_count == 0 and table(tmp_path / "tags/rules.tsv") == []
 
 
 def test_call_points_plink_files_to_predict(tmp_path):

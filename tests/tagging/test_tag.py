@@ -84,14 +84,14 @@ def test_a_list_of_targets_needs_fewer_tags_and_accounts_for_every_name(panel, v
     result = hapcnp.tag(vcf, tmp_path, targets=[*wanted, "rs_absent"], **NEAR)
     tags, targets = check_rules(panel, tmp_path, max_dist=30_000)
     assert targets <= set(wanted) <= tags | targets and len(tags) < len(wanted)
-    assert result.untagged == {"rs_absent": "not among the input's markers"} and result.targets == len(wanted) + 1
+    assert result.untagged == {"rs_absent": "not among the input's markers"} and result.target_count == len(wanted) + 1
 
 
 def test_a_cap_keeps_the_most_useful_tags(panel, vcf, tmp_path):
     whole = hapcnp.tag(vcf, tmp_path, max_size=2, **NEAR)
     result = hapcnp.tag(vcf, tmp_path, max_size=2, max_tags=15, **NEAR)
     tags, targets = check_rules(panel, tmp_path, max_dist=30_000)
-    assert len(tags) == 15 and len(tags | targets) / whole.targets > 1.5 * 15 / len(whole.tags)
+    assert len(tags) == 15 and len(tags | targets) / whole.target_count > 1.5 * 15 / len(whole.tags)
     assert result.untagged == dict.fromkeys(panel.common() - tags - targets, "--max-tags was reached")
     assert hapcnp.tag(vcf, tmp_path, max_size=2, max_tags=len(whole.tags), **NEAR).tags == whole.tags
 

@@ -39,7 +39,7 @@ def command(
         scheduler=scheduler,
     )
     total = len(result.predicted) + len(result.unused)
-    typer.echo(f"Predicted {len(result.predicted):,} of {total:,} targets in {result.samples:,} samples.")
+    typer.echo(f"Predicted {len(result.predicted):,} of {total:,} targets in {result.sample_count:,} samples.")
     if result.unused:
         typer.echo(f"{result.unused_table} says why the other {len(result.unused):,} rules could not be used.")
     typer.echo(f"Wrote {result.path}. Load it with: plink2 --vcf {result.path} dosage=DS --psam {result.psam}")

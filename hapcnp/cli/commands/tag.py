@@ -82,7 +82,7 @@ def command(
         scheduler=scheduler,
     )
     fewest = ", the fewest possible," if result.optimal else ""
-    typer.echo(f"{len(result.tags):,} tags{fewest} cover {sum(result.covered):,} of {result.targets:,} targets:")
+    typer.echo(f"{len(result.tags):,} tags{fewest} cover {sum(result.covered):,} of {result.target_count:,} targets:")
     for size, count in enumerate(result.covered):
         typer.echo(f"{count:>10,} " + (f"by a rule of {size}" if size else "as tags themselves"))
     for reason, count in Counter(result.untagged.values()).most_common():
