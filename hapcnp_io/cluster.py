@@ -52,17 +52,28 @@ def _run(stage: _Stage, pickled_item: bytes, at_once: int | None) -> Any:
         return stage.function(pickle.loads(pickled_item))
 
 
+def _scheduler_lost() -> RunStopped:
+    return RunStopped("the connection to the scheduler was lost", _RESUME)
+
+
+def _worker_threads(client: Any) -> list[int]:
+    try:
+        return list(client.nthreads().values())
+    except OSError as error:
+        raise _scheduler_lost() from error
+
+
 class ClusterRunner(BaseRunner):
     def __init__(self, client: Any, memory: int | None) -> None:
         self.client = client
         self._counted_at = self._slots = 0.0
-        threads = max(client.nthreads().values(), default=1)
+        threads = max(_worker_threads(client), default=1)
         super().__init__(threads, memory // threads if memory else DEFAULT_TASK_MEMORY, memory)
 
     def _waiting(self) -> int:
         """Twice the cluster's threads, counted again now and then since a batch system adds and ends workers."""
         if time.monotonic() - self._counted_at > 2:
-            self._counted_at, self._slots = time.monotonic(), sum(self.client.nthreads().values())
+            self._counted_at, self._slots = time.monotonic(), sum(_worker_threads(self.client))
         return max(4, 2 * int(self._slots))
 
     def results(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, None]:
@@ -72,21 +83,25 @@ class ClusterRunner(BaseRunner):
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 
-        # A task, unlike scattered data, is made again when the worker that held it dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            stage = self.client.submit(_Stage, cloudpickle.dumps(function), version("hapcnp"), pure=False)
-
-        def submit(item: Item) -> Any:
-            return self.client.submit(_run, stage, cloudpickle.dumps(item), self._budget and self.threads, pure=False)
-
         try:
+            # A task, unlike scattered data, is made again when the worker that held it dies.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                stage = self.client.submit(_Stage, cloudpickle.dumps(function), version("hapcnp"), pure=False)
+            at_once = self._budget and self.threads
+
+            def submit(item: Item) -> Any:
+                return self.client.submit(_run, stage, cloudpickle.dumps(item), at_once, pure=False)
+
             yield from in_order(submit, items, self._waiting)
         except KilledWorker as error:
             remedy = f"Give the workers more memory, or lower --memory. {_RESUME}"
             raise RunStopped("one partition ended several workers in turn", remedy) from error
-        except (CancelledError, CommClosedError) as error:
-            raise RunStopped("the connection to the scheduler was lost", _RESUME) from error
+        except Exception as error:
+            # A client that cannot reconnect closes itself, and each of its methods then fails in its own way.
+            if isinstance(error, CancelledError | CommClosedError) or self.client.status != "running":
+                raise _scheduler_lost() from error
+            raise
 
 
 @contextmanager
@@ -106,7 +121,7 @@ def connect(address: str, memory: int | None) -> Iterator[ClusterRunner]:
             "Give the address that `dask scheduler` printed, such as tcp://HOST:8786, or its scheduler file.",
         ) from error
     with client:
-        if not client.nthreads():
+        if not _worker_threads(client):
             log.info("The scheduler has no workers yet; waiting for one")
             client.wait_for_workers(1)
         yield ClusterRunner(client, memory)

@@ -22,7 +22,7 @@ from hapcnp_core.simulation import simulate_cohort
 from hapcnp_formats.vcf import reading
 from hapcnp_io import bgzf
 from hapcnp_io import cluster as cluster_runner
-from hapcnp_io.runner import open_runner
+from hapcnp_io.runner import RunStopped, open_runner
 from support.cli import run_cli
 from support.stores import contents, write_vcf
 
@@ -231,6 +231,23 @@ def test_memory_limits_the_tasks_that_a_worker_runs_at_once(tmp_path):
         open_runner(scheduler=running.scheduler_address, memory="100M") as runner,
     ):
         assert list(runner.for_tasks_of(64 << 20).map(alone, range(6), "Waiting")) == list(range(6))
+
+
+@pytest.mark.parametrize("midway", [False, True])
+@pytest.mark.parametrize("given_up", [False, True])
+def test_a_lost_scheduler_stops_the_run_so_that_it_can_resume(tmp_path, monkeypatch, midway, given_up):
+    monkeypatch.setattr(cluster_runner, "CONNECT_SECONDS", 1)
+    with (
+        local_cluster(tmp_path, n_workers=1, threads_per_worker=1, processes=False, protocol="tcp") as running,
+        open_runner(scheduler=running.scheduler_address) as runner,
+    ):
+        results = runner.results(abs, range(50))
+        assert not midway or next(results) == 0
+        running.close()
+        while given_up and runner.client.status != "closed":
+            time.sleep(0.05)
+        with pytest.raises(RunStopped, match="scheduler was lost"):
+            list(results)
 
 
 def test_bad_input_on_a_worker_is_the_same_error(arguments, cluster, tmp_path):
