@@ -172,6 +172,37 @@ def test_genotypes_alone_keep_their_phase_and_repeated_ids(typed):
     assert "more than two alleles" in store.warnings[0] and "renamed" in store.warnings[1]
 
 
+def test_a_mark_before_the_first_allele_is_read(typed):
+    block = hapcnp.read(
+        typed("1 1 a A C . . . GT |1|0 /1/0\n1 2 b A C . . . GT |1 /0", "##fileformat=VCFv4.4\n")
+    ).block()
+    assert block.genotypes.reshape(2, 4).tolist() == [[1, 0, 0, 1], [1, 1, 0, 0]]
+    assert block.phased[0].tolist() == [True, False]
+
+
+def test_phase_within_sets_is_not_taken_for_phase_along_the_chromosome(typed):
+    records = """
+        1 1 a A C . . . GT:PS 1|0:1 0|1:1
+        1 2 b A C . . . GT 1|0 0|1
+        1 3 c A C . . . GT:LRR:PS 1|0:+1:3 0|1:0:3
+        """
+    path = typed(records, VCF_HEADER + '##FORMAT=<ID=PS,Number=1,Type=Integer,Description="">\n')
+    assert_agrees_with_htslib(path)
+    assert hapcnp.read(path).block().phased.tolist() == [[False, False], [True, True], [False, False]]
+
+
+def test_a_definition_may_have_its_id_anywhere(typed):
+    header = '##fileformat=VCFv4.4\n##FORMAT=<Description="a \\",ID=BAF",Number=1,ID=LRR,Type=Float>\n'
+    store = hapcnp.read(typed("1 1 a A C . . . GT 0/0 0/0\n1 2 b A C . . . GT:LRR 0/0:1 0/0:2", header))
+    assert store.fields == {"genotypes", "lrr"} and store.signal()[0][1].tolist() == [1, 2]
+
+
+def test_only_a_line_feed_ends_a_line_of_a_bcf_header(typed, program):
+    source = typed("1 1 a A C . . . GT 0/0 0/1", VCF_HEADER + "##note=one\u2028two\n")
+    subprocess.run([program("bcftools"), "view", "-Ob", "-o", source.with_suffix(".bcf"), source], check=True)
+    assert hapcnp.read(source.with_suffix(".bcf")).samples.id.tolist() == ["S1", "S2"]
+
+
 def test_gt_and_ad_get_a_message_naming_the_missing_fields(typed):
     path = typed("1 1 rs1 A C . . . GT:AD 0/1:5,6 0/0:9,0", "##fileformat=VCFv4.2\n")
     with pytest.raises(HapcnpError, match=r"no LRR and no BAF.*GT, AD.*hapcnp tag"):

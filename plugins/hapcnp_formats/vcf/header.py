@@ -15,7 +15,8 @@ from hapcnp_io.text.limits import MAX_COMMENT_LINES
 
 FIXED_COLUMNS = 9
 
-_DEFINITION = re.compile(r"##(INFO|FORMAT)=<\s*ID=([^,>\s]+)")
+# The keys of a definition may come in any order, and a quoted description may hold anything.
+_DEFINITION = re.compile(r'##(INFO|FORMAT)=<(?:(?:[^",]|"(?:[^"\\]|\\.)*+")*+,)*?\s*ID=([^,>\s]+)')
 _BAF_IS_OF_ALT = ("gtc_to_vcf", "array-analysis-cli")
 
 
@@ -33,7 +34,7 @@ class Header:
 def read_header(path: Path) -> Header:
     check_ending(path)
     binary = first_bytes(path).startswith(b"BCF")
-    lines: Iterator[tuple[int, str]] = enumerate(bcf_header(path).splitlines(), 1) if binary else read_lines(path)
+    lines: Iterator[tuple[int, str]] = enumerate(bcf_header(path).split("\n"), 1) if binary else read_lines(path)
     defined: dict[str, list[str]] = {"INFO": [], "FORMAT": []}
     facts: dict[str, str] = {}
     number, line = next(lines, (1, ""))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from hapcnp_core.errors import HapcnpError
-from hapcnp_formats.vcf.records import NOT_DIPLOID, Records
+from hapcnp_formats.vcf.records import NOT_DIPLOID, PHASE_SET_KEYS, Records
 
 _PAST_THE_PLOIDY = -2
 _LARGEST_ALLELE = 127
-_SCRATCH_HEADER = """##fileformat=VCFv4.4
+_SCRATCH_HEADER = """##fileformat=VCFv4.2
 ##contig=<ID=c>
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="">
 ##FORMAT=<ID=LRR,Number=1,Type=Float,Description="">
@@ -98,4 +98,5 @@ def _take_values(variant: Any, records: Records, row: int, path: Path) -> None:
         pairs = np.where((ploidy == 2)[:, None], alleles[:, :2], alleles[:, :1])
         records.genotypes[row] = np.maximum(pairs, -1)
         records.genotypes[row, ploidy > 2] = NOT_DIPLOID
-        records.phased[row] = (calls[:, -1] == 1) & (ploidy == 2)
+        if not any(key in present for key in PHASE_SET_KEYS):
+            records.phased[row] = (calls[:, -1] == 1) & (ploidy == 2)

@@ -13,6 +13,7 @@ from numba.cpython.unsafe import numbers
 
 from hapcnp_core.jit import helper, kernel
 from hapcnp_core.model import Array
+from hapcnp_formats.vcf.records import PHASE_SET_KEYS
 
 # Their declared types have the typing context as an argument of the call, which it is not.
 intrinsic: Any = extending.intrinsic
@@ -37,6 +38,7 @@ def _word_of(text: bytes) -> np.uint64:
 
 
 _GT_KEY, _LRR_KEY, _BAF_KEY, _NAN = map(_word_of, (b"GT", b"LRR", b"BAF", b"nan"))
+_PS_KEY, _PSL_KEY = (_word_of(key.encode()) for key in PHASE_SET_KEYS)
 _ALLELE_A, _ALLELE_B, _INTENSIT, _ITY_ONLY = map(_word_of, (b"ALLELE_A", b"ALLELE_B", b"INTENSIT", b"ITY_ONLY"))
 _ZERO_POINT_ZEROS, _ALL_BITS, _HIGH_BITS = map(_word_of, (b"0.000000", b"\xff" * 8, b"\x80" * 8))
 # Added to a word, this sets the high bit of each byte above 9, and of the second byte if it is above 0.
@@ -198,19 +200,23 @@ def _site(text: Array, at: Any, names: Array, named: Any, kinds: Array, kinded: 
 
 
 @helper
-def _format(text: Array, at: Any, roles: Array) -> tuple[int, Any]:
-    """Note the role of each FORMAT key. Returns how many keys have to be gone through, and the column's end."""
-    needed = 0
+def _format(text: Array, at: Any, roles: Array) -> tuple[int, bool, Any]:
+    """Note the role of each FORMAT key.
+
+    Returns how many keys have to be gone through, whether one names a phase set, and the column's end.
+    """
+    needed, in_sets = 0, False
     for slot in range(len(roles)):
         end = _find(text, at, _COLON)
         key = _word(text, at) & ((_1 << (min(end - at, _U(7)) * _8)) - _1)
         roles[slot] = _GT if key == _GT_KEY else _LRR if key == _LRR_KEY else _BAF if key == _BAF_KEY else _OTHER
+        in_sets |= (key == _PS_KEY) | (key == _PSL_KEY)
         if roles[slot] != _OTHER:
             needed = slot + 1
         if text[end] != _COLON:
             break
         at = end + _1
-    return needed, end
+    return needed, in_sets, end
 
 
 @helper
@@ -265,7 +271,7 @@ def parse(
         if position[row] < 0:
             return BAD_SITE, np.int64(line), row, np.int64(named), np.int64(kinded)
         named, kinded = new_named, new_kinded
-        needed, at = _format(text, at, roles)
+        needed, in_sets, at = _format(text, at, roles)
         here, sample, usual = _U(row), _U(0), True
         plain = needed == 3 and roles[0] == _GT and roles[1] + roles[2] == _LRR + _BAF
         plain &= lrr.shape[1] == baf.shape[1] == phased.shape[1] == samples
@@ -307,6 +313,8 @@ def parse(
                 genotypes[here, sample, 0], genotypes[here, sample, 1] = first, second
                 phased[here, sample] = bar
             sample += _1
+        if in_sets:
+            phased[row] = False
         row += 1
         if sample < _U(samples) or not usual or not (text[at] == _LF or text[at] == _CR):
             return UNUSUAL_VALUES, np.int64(line), row, np.int64(named), np.int64(kinded)

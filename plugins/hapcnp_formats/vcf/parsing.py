@@ -9,7 +9,7 @@ import numpy as np
 from hapcnp_core.errors import HapcnpError
 from hapcnp_formats.vcf import htslib, kernels
 from hapcnp_formats.vcf.header import FIXED_COLUMNS, Header
-from hapcnp_formats.vcf.records import Records
+from hapcnp_formats.vcf.records import PHASE_SET_KEYS, Records
 from hapcnp_formats.vcf.streams import line_number
 from hapcnp_io.text import quoted
 from hapcnp_io.text.spelling import parse_number
@@ -95,6 +95,7 @@ def _checked_values(line: bytes, header: Header) -> bytes:
     if len(columns) != FIXED_COLUMNS + len(header.samples):
         raise _wrong_width(line, header, len(columns))
     keys = columns[FIXED_COLUMNS - 1].split(":")
+    bar = "/" if any(key in keys for key in PHASE_SET_KEYS) else "|"
     cells = [":".join(_WANTED)]
     for sample, cell in zip(header.samples.id, columns[FIXED_COLUMNS:], strict=True):
         given = dict(zip(keys, cell.split(":"), strict=False))
@@ -108,5 +109,7 @@ def _checked_values(line: bytes, header: Header) -> bytes:
                 remedy = "Write decimals with a point, and a missing value as a full stop."
                 raise _error(line, header, f"{key} of {quoted(sample)} is {quoted(value)}, not {kind}", remedy)
             values[slot] = "." if math.isnan(number) else repr(number)
+        # From VCF 4.4 on a mark may also go before the first allele, which the htslib in cyvcf2 refuses.
+        values[0] = values[0].lstrip("/|").replace("|", bar)
         cells.append(":".join(values))
     return "\t".join(cells).encode()

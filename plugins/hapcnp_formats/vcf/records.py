@@ -11,6 +11,9 @@ from hapcnp_core.model import Array, Table
 NOT_DIPLOID = -2
 """In place of the first allele of a call that has three or more."""
 
+PHASE_SET_KEYS = ("PS", "PSL")
+"""A record with one of these is read as unphased: its phase holds within a set, and says nothing between two sets."""
+
 
 @dataclass(frozen=True, eq=False)
 class Records(Table):
