@@ -1,6 +1,7 @@
 """Genotypes as PLINK 1 (.bed, .bim, .fam) or PLINK 2 (.pgen, .pvar, .psam). Neither can hold LRR or BAF."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hapcnp_core.model import Array, Markers, Samples
+from hapcnp_core.model import REF_UNKNOWN, Array, Markers, Samples
 from hapcnp_core.ploidy import expected_copies
 from hapcnp_io import safe_text, slicing
 from hapcnp_io.datasets import Calls, Cohort, Runner
@@ -131,15 +132,18 @@ def _bed_rows(source: _Genotypes, rows: slice) -> bytes:
 def _plink2(source: _Genotypes, prefix: str, runner: Runner) -> None:
     from pgenlib import PgenWriter
 
-    samples = len(source.samples)
-    # Every REF is marked provisional: the format has one flag for the file, and most exports do not know REF.
-    with PgenWriter(f"{prefix}.pgen".encode(), samples, len(source.markers), True, hardcall_phase_present=True) as pgen:
+    markers, samples = source.markers, len(source.samples)
+    # One flag serves the file, because pgenlib cuts a list of them to the number of samples.
+    provisional = bool(((markers.ref == REF_UNKNOWN) & ~markers.intensity_only).any())
+    with PgenWriter(
+        os.fsencode(f"{prefix}.pgen"), samples, len(markers), provisional, hardcall_phase_present=True
+    ) as pgen:
         for alleles, phased in _map(_alt_alleles, source, runner):
             for batch in slicing.batches(len(alleles), samples):
                 pairs = np.ascontiguousarray(alleles[batch], np.int32).reshape(-1, 2 * samples)
                 known = np.zeros((len(pairs), samples), bool) if phased is None else phased[batch]
                 pgen.append_partially_phased_batch(pairs, np.ascontiguousarray(known).view(np.uint8))
-    write_table(Path(f"{prefix}.pvar"), _variants(source.markers))
+    write_table(Path(f"{prefix}.pvar"), _variants(markers))
     # With a family id, plink2 would match no one in the phenotype file that goes with regions.psam.
     people = ((*names, sex or "NA") for _, *names, sex in pedigree(source.samples))
     write_rows(Path(f"{prefix}.psam"), [("#IID", "PAT", "MAT", "SEX"), *people])

@@ -13,7 +13,7 @@ from cyvcf2 import VCF
 
 import hapcnp
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import REF_IS_B
+from hapcnp_core.model import REF_IS_A, REF_IS_B, REF_UNKNOWN
 from hapcnp_io import registry, slicing
 from hapcnp_io.hooks import CallWriter, CohortWriter
 from support.fakes import FakeCohort, FakeRunner, fake_calls
@@ -95,6 +95,15 @@ def test_phase_is_kept(tmp_path, calls, judge, name):
     if name.endswith(".pgen"):
         judge("plink2", "--pfile", "out", "--export", "vcf", "--out", "out", cwd=tmp_path, warnings_allowed=True)
     assert [row[9:] for row in table(tmp_path / "out.vcf")[-2:]] == [["1|0", "0/1"], ["0|1", "1|0"]]
+
+
+@pytest.mark.parametrize(("second", "provisional"), [(REF_IS_A, False), (REF_UNKNOWN, True)])
+def test_a_pgen_marks_ref_as_provisional_unless_it_is_known(tmp_path, calls, judge, second, provisional):
+    whole = calls.cohort.block(slice(0, 2))
+    whole.markers.ref[:] = REF_IS_A, second
+    convert(FakeCohort(whole), tmp_path / "out.pgen")
+    judge("plink2", "--pfile", "out", "--export", "vcf", "--out", "out", cwd=tmp_path, warnings_allowed=True)
+    assert (table(tmp_path / "out.vcf")[-1][7] == "PR") == provisional
 
 
 def test_without_genotypes_plink_gets_those_that_baf_shows_and_a_warning(tmp_path, calls, judge, caplog):
