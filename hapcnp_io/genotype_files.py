@@ -28,10 +28,10 @@ def refuse_if_signal_is_needed(path: Path, kind: str, context: ReadContext) -> N
 
 
 def beside(path: Path, suffixes: Iterable[str]) -> Path | None:
-    """The file that differs from `path` only by ending in one of `suffixes`, in either letter case, maybe gzipped."""
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    """The file that differs from `path` only by ending in one of `suffixes`, in either letter case, maybe packed."""
+    plain = path.with_suffix("") if path.suffix.lower() in (".gz", ".zst") else path
     for suffix in suffixes:
-        for ending in (suffix, suffix.upper(), f"{suffix}.gz"):
+        for ending in (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix}.zst"):
             if (found := plain.with_suffix(ending)).is_file():
                 return found
     return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from hapcnp_core.model import FEMALE, MALE, UNKNOWN_SEX, Array, Samples
 from hapcnp_io.hooks import ReadContext, SampleReader, hookimpl
+from hapcnp_io.plink_input import batches_among, parents_in_family
 from hapcnp_io.text import Line, Rows, TextTable, describe, ending, find_line, is_missing, key, parse_sex, quoted
 from hapcnp_io.text.spelling import parse_number
 
@@ -65,20 +66,10 @@ def _read_file(path: Path, context: ReadContext) -> Samples:
 def _from_fam(rows: Rows, context: ReadContext) -> Samples:
     family, person = rows.text(_FAMILY), rows.names(_PERSON)
     ids = _choose_ids(rows, [person, family + "_" + person], context)
-    # A parent is named within its family, though many files give each person a family of their own.
-    relatives = dict(zip(zip(family, person, strict=True), ids, strict=True))
-    everyone = dict(zip(person, ids, strict=True))
     father, mother = (
-        [
-            relatives.get((home, name)) or everyone.get(name, name) if name else ""
-            for home, name in zip(family, _labels(rows, column, set(person)), strict=True)
-        ]
-        for column in (_FATHER, _MOTHER)
+        parents_in_family(family, person, ids, _labels(rows, column, set(person))) for column in (_FATHER, _MOTHER)
     )
-    batch = None
-    if len(rows.table.columns) > _PHENOTYPE:
-        # UK Biobank keeps the batch where the phenotype belongs.
-        batch = [word if "batch" in word.lower() or word.startswith("UKB") else "" for word in rows.text(_PHENOTYPE)]
+    batch = batches_among(rows.text(_PHENOTYPE)) if len(rows.table.columns) > _PHENOTYPE else None
     return _without_repeats(
         rows, Samples.create(ids, sex=_sexes(rows, _SEX), father=father, mother=mother, batch=batch)
     )

@@ -16,10 +16,9 @@ from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import REF_IS_B, Array, Block, Markers, Samples
 from hapcnp_io import slicing
 from hapcnp_io.genotype_files import BLOCK_CELLS
-from hapcnp_io.hooks import ReadContext, Reader, SampleReader, hookimpl
+from hapcnp_io.hooks import ReadContext, Reader, hookimpl
 from hapcnp_io.pieces import Pieces
-from hapcnp_io.plink_input import bed_calls, read_variants
-from hapcnp_io.registry import find_reader
+from hapcnp_io.plink_input import bed_calls, read_samples, read_variants
 from hapcnp_io.text import Line, TextTable, describe, ending, find_line, open_table, quoted
 from hapcnp_io.text.spelling import parse_number
 
@@ -117,7 +116,7 @@ def _choose(matrix: Path, files: list[Path], role: str) -> Path | None:
 
 def _read_set(files: _FileSet, context: ReadContext) -> Iterator[Block]:
     markers = read_variants(files.bim, context)
-    samples = find_reader(SampleReader, files.fam).read([files.fam], replace(context, samples=None))
+    samples = read_samples(files.fam, context)
     samples = replace(samples, source=np.full(len(samples), files.lrr.name, object))
     kept = np.ones(len(samples), bool)
     if files.bim.name.lower().startswith("ukb"):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hapcnp
+from hapcnp_core.model import FEMALE, MALE, REF_IS_A, REF_UNKNOWN, UNKNOWN_SEX
 from hapcnp_io import hooks, registry
 from hapcnp_io.testing import check_reader
 from support.panels import check_rules, mosaic_panel
@@ -78,6 +79,7 @@ def test_phased_text_keeps_its_haplotypes(panel, tmp_path, write):
     ("plink", "options", "suffix"),
     [
         ("plink2", ["--make-pgen"], ".pgen"),
+        ("plink2", ["--make-pgen", "vzs"], ".pgen"),
         ("plink1.9", ["--make-bed"], ".bed"),
         ("plink1.9", ["--recode"], ".ped"),
         ("plink1.9", ["--recode", "tab"], ".ped"),
@@ -149,3 +151,66 @@ def test_a_bed_of_the_wrong_size_or_without_its_bim_is_refused(tmp_path):
     write_rows(tmp_path / "x.bim", [[1, "rs1", 0, 100, "G", "A"], [1, "rs2", 0, 200, "G", "A"]])
     with pytest.raises(hapcnp.HapcnpError, match="4 bytes"):
         read(tmp_path / "x.bed")
+
+
+@pytest.fixture
+def bed(tmp_path):
+    """One marker, at which four people have 0, 1, 2 and 0 copies of G."""
+    (tmp_path / "x.bed").write_bytes(b"\x6c\x1b\x01" + bytes([0b11_00_10_11]))
+    write_rows(tmp_path / "x.bim", [[1, "rs1", 0, 100, "G", "A"]])
+    write_rows(tmp_path / "x.fam", (["F", person, 0, 0, 1, -9] for person in "abcd"))
+    return tmp_path / "x.bed"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "ids"),
+    [
+        ("x.fam", "F 1 0 0 1 -9\nF 2 0 0 2 -9\nG 1 0 0 1 -9\nG 3 1 0 0 -9", ["F_1", "F_2", "G_1", "G_3"]),
+        ("x.fam", "F a 0 0 1 1 2.5\nF\tb 0\t0 2 1 3\nF c 0 0 M 1 2\nF d c 0 3 1 2", list("abcd")),
+        ("x.psam", "#IID SID PAT MAT SEX\na 1 0 0 1\na 2 0 0 2\nb 1 0 0 1\nc 1 b 0 NA", ["a_1", "a_2", "b_1", "c_1"]),
+        ("x.psam", "##note\n#IID PAT MAT SEX Sample\na 0 0 1 x\nb 0 0 2 x\nc 0 0 1 y\nd c 0 0 y", list("abcd")),
+    ],
+    ids=["an IID in two families", "more columns and other sexes", "SID", "a phenotype called Sample"],
+)
+def test_every_row_of_a_fam_or_psam_is_a_sample(bed, name, text, ids):
+    bed.with_suffix(".fam").unlink()
+    bed.with_name(name).write_text(text + "\n")
+    block = read(bed)
+    assert block.samples.id.tolist() == ids and block.genotypes[0].sum(axis=1).tolist() == [0, 1, 2, 0]
+    assert block.samples.sex.tolist() == [MALE, FEMALE, MALE, UNKNOWN_SEX]
+    assert block.samples.father.tolist() == ["", "", "", ids[2]]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"), [("F a 0 0 1 -9", "line 2: .* repeated from line 1"), ("F b 0", "line 2: the row has 3 fields")]
+)
+def test_a_faulty_row_of_a_fam_is_refused_and_shifts_nobody(bed, row, message):
+    bed.with_suffix(".fam").write_text(f"F a 0 0 1 -9\n{row}\nF c 0 0 1 -9\nF d 0 0 1 -9\n")
+    with pytest.raises(hapcnp.HapcnpError, match=message):
+        read(bed)
+
+
+@pytest.mark.parametrize(
+    "row", ["1 a;b 0 100 G A", "1 a,b 0 100 G A", "1\tab 0\t100\tG A", "1 ab 100 G A", "1 ab 0.5 100 G A extra"]
+)
+def test_any_white_space_and_nothing_else_separates_the_fields_of_a_bim(bed, row):
+    bed.with_suffix(".bim").write_text(row + "\n")
+    markers = read(bed).markers
+    assert (markers.name[0], markers.position[0]) == (row.split()[1], 100)
+    assert (markers.allele_a[0], markers.allele_b[0]) == ("A", "G")
+
+
+@pytest.mark.parametrize("provisional", [[False], [True], [True, False, False]], ids=["none", "all", "some"])
+@pytest.mark.parametrize(("options", "call"), [([], "0/1"), ([], "1|0"), (["vzs"], "0/1"), (["format=2"], "0/1")])
+def test_a_pgen_says_which_references_are_known_and_whether_it_has_phase(tmp_path, program, provisional, options, call):
+    # The flags of a second block of variants lie apart from those of the first.
+    flags = np.resize(provisional, 65_550 if len(provisional) > 1 and not options else 11)
+    header = '##fileformat=VCFv4.2\n##INFO=<ID=PR,Number=0,Type=Flag,Description="Provisional">\n'
+    header += "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b\n"
+    lines = (f"1 {n + 1} m{n} A G . . {'PR' if flag else '.'} GT 0/0 {call}\n" for n, flag in enumerate(flags))
+    (tmp_path / "in.vcf").write_text((header + "".join(lines)).replace(" ", "\t"))
+    command = [program("plink2"), "--vcf", "in.vcf", "--make-pgen", *options, "--out", "x", "--memory", "640"]
+    subprocess.run([*command, "--threads", "1"], check=True, capture_output=True, cwd=tmp_path)
+    block = hapcnp.read(next(tmp_path.glob("x.pvar*"))).block()
+    np.testing.assert_array_equal(block.markers.ref, np.where(flags, REF_UNKNOWN, REF_IS_A))
+    assert (block.phased is not None) == ("|" in call)
