@@ -17,6 +17,8 @@ from hapcnp_core.model import Markers
 from hapcnp_io import registry
 from hapcnp_io.hooks import IntervalReader, ReadContext
 from hapcnp_io.text import find_line, quoted, read_lines
+from hapcnp_io.unusable import check_readable
+from hapcnp_io.wording import examples
 
 log = logging.getLogger("hapcnp")
 
@@ -59,14 +61,14 @@ class Genes:
         chroms = sorted(set(chroms))
         absent = [chrom for chrom in chroms if chromosome_key(chrom) not in self._ends]
         if absent and len(absent) == len(chroms):
-            theirs, ours = (", ".join(map(quoted, list(names)[:4])) for names in (self._ends, chroms))
+            theirs, ours = examples(self._ends, 4), examples(chroms, 4)
             raise HapcnpError(
                 f"its chromosomes ({theirs}) match none of the cohort's ({ours})",
                 "Use an annotation of the same assembly, with the same chromosome names.",
                 self._path,
             )
         if absent:
-            shown = ", ".join(map(quoted, absent[:8]))
+            shown = examples(absent, 8)
             log.warning("%s has no gene on %d of the cohort's chromosomes: %s", self._path, len(absent), shown)
 
     def between(self, chrom: str, first: int, last: int) -> list[Gene]:
@@ -93,8 +95,7 @@ class Genes:
 
 def read_genes(path: Path) -> Genes:
     """Read a file, plain or compressed, telling its format from its content."""
-    if not path.is_file():
-        raise HapcnpError("no such file", "Give --genes a GTF, GFF or BED file.", path)
+    check_readable(path)
     if find_line(path, lambda line: bool(_FEATURE_LINE.match(line.text))):
         genes = _read_features(path)
     elif not registry.claiming_readers(IntervalReader, path):

@@ -12,6 +12,7 @@ from hapcnp_core.tagging.rules import MAX_SIZE, Rules, Tagging
 from hapcnp_io import safe_text
 from hapcnp_io.table_output import write_rows
 from hapcnp_io.text import Line, Rows, find_line, first_lines, open_table, quoted
+from hapcnp_io.wording import count_label
 
 FORMAT_VERSION = 1
 """Raised when an older release could misread the file. It is a column, so that the file stays a plain table."""
@@ -111,7 +112,7 @@ def _parse(rows: Rows, variants: dict[_Variant, int]) -> Rules:
         except ValueError:
             values = []
         if len(values) != length or (most and not all(0 <= value <= most for value in values)):
-            what = f"{length} value{'s' * (length > 1)}" + (f" from 0 to {most:,}" if most else "")
+            what = count_label(length, "value") + (f" from 0 to {most:,}" if most else "")
             raise rows.error(row, f"{column} should hold {what}, not {quoted(text[column][row])}", _REMEDY)
         return values
 

@@ -1,10 +1,10 @@
 """Says what is wrong with an input that no reader can take: missing, empty, or a vendor's raw or binary file."""
 
 import os
-from difflib import get_close_matches
 from pathlib import Path
 
 from hapcnp_core.errors import HapcnpError
+from hapcnp_io.wording import nearest
 
 REPEATED_SAMPLE_REMEDY = "Give each scan an id of its own, or leave one out."
 
@@ -82,5 +82,5 @@ def _suggest(path: Path) -> str:
     neighbours = (
         [each.name for each in path.parent.iterdir()] if os.access(path.parent / ".", os.R_OK | os.X_OK) else []
     )
-    close = get_close_matches(path.name, neighbours, 1, 0.8)
-    return f"Did you mean {path.parent / close[0]}?" if close else "Check the path."
+    close = nearest(path.name, neighbours)
+    return f"Did you mean {path.parent / close}?" if close else "Check the path."

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hapcnp.plots.palette import INK, SERIES, count_label
+from hapcnp.plots.palette import INK, SERIES
 from hapcnp.plots.svg import Chart, round_ticks
 from hapcnp_core.model import Array
+from hapcnp_io.wording import count_label
 
 MOST_POINTS = 400
 

@@ -21,6 +21,8 @@ from hapcnp_core.ploidy import Linkage, expected_copies
 from hapcnp_io import bgzf, safe_text
 from hapcnp_io.store import Store
 from hapcnp_io.text import quoted
+from hapcnp_io.unusable import check_readable
+from hapcnp_io.wording import examples, nearest
 
 _VALUES_AT_ONCE = 4_000_000
 _CALL_AGAIN = "Give a folder that `hapcnp call` wrote, with its files unchanged."
@@ -60,6 +62,8 @@ def _ends_as_bgzip(path: Path) -> bool:
 class CallFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
+        if not path.exists():
+            check_readable(path)
         try:
             run = json.loads((path / "run.json").read_bytes())
             store, sex_chromosomes = path / run["store"], run["options"]["sex_chromosomes"]
@@ -76,11 +80,16 @@ class CallFolder:
         self._linkage = {spelt[each.name]: each.linkage for each in found}
 
     def find_sample(self, name: str) -> int:
-        for ids in (list(self.samples.id), self.spelt_ids):
+        """Its column, by its id as the input, the outputs or samples.tsv spell it."""
+        for ids in (list(self.samples.id), self.spelt_ids, list(map(safe_text.cell, self.spelt_ids))):
             if name in ids:
                 return ids.index(name)
-        some = ", ".join(map(quoted, self.samples.id[:3]))
-        raise HapcnpError(f"no sample is called {quoted(name)}", f"samples.tsv lists them: {some}, ...", self.path)
+        if "," in name:
+            hint = "Repeat --sample for each one. "
+        else:
+            hint = f"Did you mean {quoted(close)}? " if (close := nearest(name, self.spelt_ids)) else ""
+        remedy = f"{hint}samples.tsv lists them: {examples(self.spelt_ids)}"
+        raise HapcnpError(f"no sample is called {quoted(name)}", remedy, self.path)
 
     def rows(self, place: Place) -> slice:
         """The store's markers in a place."""

@@ -30,11 +30,6 @@ def place_label(chrom: str, first: int, last: int) -> str:
     return f"{shorten(chrom)}:{first:,}" + (f"–{last:,}" if last > first else "")
 
 
-def count_label(count: int, noun: str) -> str:
-    """`1 sample`, `1,200 samples`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def shorten(text: str, limit: int = 60) -> str:
     """Users' text, cut to fit and without the control characters that XML forbids."""
     text = text if len(text) <= limit else text[: limit - 1] + "…"

@@ -15,6 +15,7 @@ LEAST_FLANK = 20
 """Markers shown on each side of an event."""
 
 _COORDINATES = re.compile(r"(.+):(\d[\d,]{0,18})(?:[-–](\d[\d,]{0,18}))?")
+_REGION_ID = re.compile(r"(?:DEL|DUP)_(.{1,60})_(\d{1,18})_(\d{1,18})")
 
 
 def find_place(folder: CallFolder, text: str, genes: Genes | None) -> tuple[Place, bool]:
@@ -34,6 +35,10 @@ def find_place(folder: CallFolder, text: str, genes: Genes | None) -> tuple[Plac
         candidates = [name for name in folder.chromosomes if chromosome_key(name) == gene.chrom]
         if candidates:
             return Place(_chromosome(folder, gene.chrom) or candidates[0], gene.first, gene.last), True
+    if found := _REGION_ID.fullmatch(text):
+        # Ids change with a region's ends, so one from another run is rarely one of this run.
+        remedy = f"To see what was called there, give --region {found[1]}:{found[2]}-{found[3]}."
+        raise HapcnpError(f"no region has the id {quoted(text)}", remedy, folder.path)
     raise HapcnpError(
         f"{quoted(text)} is no region, chromosome, marker or gene of this cohort",
         "Give --region an id from report.html, CHROM:FIRST-LAST, a marker's name, or a gene's together with --genes. "

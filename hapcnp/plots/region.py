@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from hapcnp.genes import Gene
 from hapcnp.plots import clusters, lrr_scale, palette, style
 from hapcnp.plots.folder import CalledRegion, CallFolder, Place
-from hapcnp.plots.palette import COPY_COLOURS, count_label, shorten
+from hapcnp.plots.palette import COPY_COLOURS, shorten
 from hapcnp.plots.tracks import draw_genes
 from hapcnp_core.model import Array
+from hapcnp_io.wording import count_label
 
 MOST_CARRIERS, MOST_OTHERS, MOST_NAMED_ROWS = 300, 30, 60
 MOST_COLUMNS = 600

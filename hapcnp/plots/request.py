@@ -36,6 +36,10 @@ def plot(
     """Draw one picture and return its path. Where `output` is a folder or None, the file is named for its content."""
     if output and not output.is_dir() and output.suffix.lower() not in SUFFIXES:
         raise HapcnpError("the name does not say which format to draw", "End it in .png, .svg or .pdf.", output)
+    # An unset variable in a script must not draw some other picture under the expected name.
+    if "" in (region, trio, *samples):
+        raise HapcnpError("--region, --sample or --trio was given an empty value", "Name one, or leave the option out.")
+    samples = list(dict.fromkeys(samples))
     if bool(samples) + bool(trio) + carriers > 1:
         raise HapcnpError("--sample, --trio and --carriers are different pictures", "Give one of them at a time.")
     if len(samples) > MOST_SAMPLES:

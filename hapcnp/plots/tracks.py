@@ -12,9 +12,10 @@ from hapcnp.genes import Gene
 from hapcnp.plots import lrr_scale, palette, style
 from hapcnp.plots.folder import CallFolder, Place
 from hapcnp.plots.genome import AXIS_LABEL, GenomeAxis
-from hapcnp.plots.palette import count_label, shorten
+from hapcnp.plots.palette import shorten
 from hapcnp.plots.places import overlap
 from hapcnp_core.model import Array
+from hapcnp_io.wording import count_label
 
 WIDTH = 10
 MOST_LABELLED_CALLS = 6

@@ -14,6 +14,7 @@ from hapcnp.plots import palette
 from hapcnp.report import charts, regions, summary
 from hapcnp_core.calls import REGION_FILTERS
 from hapcnp_io.datasets import Calls
+from hapcnp_io.wording import count_label
 
 _TAG_CELL = re.compile(r'<td data-tag-of="([^"]*)"[^>]*>.*?</td>')
 
@@ -59,6 +60,6 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, optimized=False
     )
-    environment.filters["counted"] = palette.count_label
+    environment.filters["counted"] = count_label
     assets = {name: Markup((folder / f"page.{name}").read_text(encoding="utf-8")) for name in ("css", "js")}
     return environment.from_string((folder / "page.html").read_text(encoding="utf-8"), globals=assets)

@@ -9,13 +9,14 @@ import numpy as np
 from markupsafe import Markup
 
 from hapcnp.plots import clusters
-from hapcnp.plots.palette import copy_label, count_label, listing, place_label, shorten
+from hapcnp.plots.palette import copy_label, listing, place_label, shorten
 from hapcnp.report.charts import cluster_chart
 from hapcnp_core.calls import Haplotypes, Region
 from hapcnp_core.model import Array, Markers
 from hapcnp_core.ploidy import expected_copies
 from hapcnp_io.datasets import Calls
 from hapcnp_io.spans import typed_markers
+from hapcnp_io.wording import count_label
 
 MOST_ROWS = 4000
 MOST_GENES = 6

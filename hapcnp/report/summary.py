@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hapcnp.plots.palette import MOST_LISTED, count_label, listing, shorten
+from hapcnp.plots.palette import MOST_LISTED, listing, shorten
 from hapcnp_core.calls import REGION_FILTERS
 from hapcnp_core.model import Array
 from hapcnp_core.ploidy import expected_copies
 from hapcnp_io.datasets import Calls
+from hapcnp_io.wording import count_label
 
 MOST_FLAGGED = 1000
 MOST_WARNINGS = 30

@@ -26,6 +26,7 @@ from hapcnp_io.hooks import TagWriter
 from hapcnp_io.ingest import PathName, PathNames, as_paths
 from hapcnp_io.ingest.messages import count_reasons
 from hapcnp_io.runner import open_runner, parse_memory, usable_cores
+from hapcnp_io.wording import count_label
 from hapcnp_io.workspace import open_workspace
 
 log = logging.getLogger("hapcnp")
@@ -131,7 +132,7 @@ def _tag(
         raise no_genotypes(paths[0])
     roles = assign_roles(cohort, survey, ends, options.min_maf, targets, {"--force": force, "--exclude": exclude})
     if len(roles.skipped):
-        log.info("Skipped %s markers: %s", f"{len(roles.skipped):,}", count_reasons(roles.skipped))
+        log.info("Skipped %s: %s", count_label(len(roles.skipped), "marker"), count_reasons(roles.skipped))
     if targets == "all" and not (roles.snp_targets | roles.cnp_targets).any():
         cause = f"no marker is left to tag ({count_reasons(roles.skipped)})"
         raise HapcnpError(cause, "Lower --min-maf, or give a cohort in which the markers vary.", paths[0])

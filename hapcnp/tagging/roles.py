@@ -18,8 +18,8 @@ from hapcnp_core.tagging.merging import fingerprints
 from hapcnp_core.tagging.rules import Untagged
 from hapcnp_io import safe_text, slicing
 from hapcnp_io.datasets import Cohort, Runner
-from hapcnp_io.ingest.messages import examples
 from hapcnp_io.name_list import read_names
+from hapcnp_io.wording import count_label, examples
 
 log = logging.getLogger("hapcnp")
 
@@ -137,5 +137,7 @@ def _listed(names: Array, given: Names | None, option: str) -> tuple[Array, list
         cause = f"{option} names none of the input's markers" + (f" ({examples(absent)})" if absent else "")
         raise HapcnpError(cause, f"Give a name a line, spelt as in the input: {examples(names)}.", path)
     if absent:
-        log.warning("%s names %s markers that the input lacks: %s", option, f"{len(absent):,}", examples(absent))
+        log.warning(
+            "%s names %s that the input lacks: %s", option, count_label(len(absent), "marker"), examples(absent)
+        )
     return mask, absent

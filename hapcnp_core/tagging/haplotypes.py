@@ -12,7 +12,6 @@ HOM_0, PHASED_01, PHASED_10, HOM_1, UNPHASED, MISSING = range(6)
 STATES = 6
 SWAPPED = np.array([HOM_1, PHASED_10, PHASED_01, HOM_0, UNPHASED, MISSING], np.uint8)
 """Each state once alleles 0 and 1 have changed places."""
-WITHOUT_PHASE = np.array([HOM_0, UNPHASED, UNPHASED, HOM_1, UNPHASED, MISSING], np.uint8)
 DOSAGE = np.array([0, 1, 1, 2, 1, np.nan])
 
 

@@ -16,7 +16,7 @@ from hapcnp_io.datasets import Runner
 from hapcnp_io.ingest.assembly import Inventory, explain_repeat, take_inventory, write_values
 from hapcnp_io.ingest.inputs import PathName, PathNames, as_paths, assign_readers
 from hapcnp_io.ingest.marker_map import join_marker_map, read_marker_map, sort_markers
-from hapcnp_io.ingest.messages import Messages, count_reasons, examples
+from hapcnp_io.ingest.messages import Messages, count_reasons
 from hapcnp_io.ingest.mosaic import Mosaic, SeenTwice, sort_scattered
 from hapcnp_io.ingest.names import is_placed
 from hapcnp_io.ingest.sample_table import join_sample_table, preview_sample_table, with_array_batches
@@ -25,6 +25,7 @@ from hapcnp_io.pieces import Piece, Pieces
 from hapcnp_io.runner import ThreadRunner
 from hapcnp_io.store import Store, is_store, layout
 from hapcnp_io.store.writing import StoreWriter
+from hapcnp_io.wording import count_label, examples
 
 log = logging.getLogger("hapcnp")
 
@@ -71,9 +72,9 @@ def build_store(
         _check_fields(store.fields, request)
     else:
         store = _build_unless_built(request, Path(path).absolute(), runner)
-    log.info("Read %s markers in %s samples", *(f"{size:,}" for size in store.shape))
+    log.info("Read %s in %s", *map(count_label, store.shape, ("marker", "sample")))
     if len(store.dropped):
-        log.info("Left out %s markers: %s", f"{len(store.dropped):,}", count_reasons(store.dropped))
+        log.info("Left out %s: %s", count_label(len(store.dropped), "marker"), count_reasons(store.dropped))
     return store
 
 

@@ -13,9 +13,10 @@ from hapcnp_core.intensities import FEWEST_SAMPLES, baseline_copies, derive_sign
 from hapcnp_core.model import UNKNOWN_SEX, Array, Markers, Samples
 from hapcnp_core.ploidy import Linkage
 from hapcnp_io.datasets import Runner
-from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.ingest.messages import Messages
 from hapcnp_io.ingest.mosaic import Mosaic, PlacedSlab, Placement
 from hapcnp_io.ingest.slabs import Slab, as_index, compact, write_slab
+from hapcnp_io.wording import examples
 
 _BYTES_PER_VALUE = 120
 _VALUES_PER_TASK = 1 << 20

@@ -9,9 +9,10 @@ from pathlib import Path
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import Block
 from hapcnp_io import hooks, registry
-from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.ingest.messages import Messages
 from hapcnp_io.pieces import Pieces
 from hapcnp_io.store import Store, is_store
+from hapcnp_io.wording import examples
 
 PathName = str | os.PathLike[str]
 PathNames = PathName | Iterable[PathName] | None

@@ -9,16 +9,10 @@ import numpy as np
 
 from hapcnp_core.model import Dropped, Markers, Samples
 from hapcnp_io.hooks import ReadContext
-from hapcnp_io.text import quoted
 
 log = logging.getLogger("hapcnp")
 
 _MOST_LOGGED = 20
-
-
-def examples(names: Iterable[str], most: int = 3) -> str:
-    shown = [quoted(name) for name, _ in zip(names, range(most + 1), strict=False)]
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
 @dataclass

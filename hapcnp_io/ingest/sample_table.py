@@ -9,10 +9,11 @@ import numpy as np
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import UNKNOWN_SEX, Array, Samples
 from hapcnp_io import hooks, registry, safe_text
-from hapcnp_io.ingest.messages import Messages, examples
+from hapcnp_io.ingest.messages import Messages
 from hapcnp_io.ingest.mosaic import Mosaic
 from hapcnp_io.ingest.names import match
 from hapcnp_io.text import stem
+from hapcnp_io.wording import examples
 
 _MARKERS_COMPARED = 1024
 _MOST_ARRAYS = 100

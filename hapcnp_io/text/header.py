@@ -10,8 +10,8 @@ from pathlib import Path
 
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io.text import limits
-from hapcnp_io.text.spelling import quoted
 from hapcnp_io.text.stream import TextStream, decode
+from hapcnp_io.wording import quoted
 
 SPACES = " "
 """As a separator: any run of spaces and tabs."""

@@ -10,9 +10,9 @@ import numpy as np
 from hapcnp_core.errors import HapcnpError
 from hapcnp_core.model import Array
 from hapcnp_io.text import limits, spelling
-from hapcnp_io.text.spelling import quoted
 from hapcnp_io.text.stream import decode, guessed_encoding
 from hapcnp_io.text.vocabulary import Vocabulary
+from hapcnp_io.wording import quoted
 
 if TYPE_CHECKING:
     from hapcnp_io.text.table import TextTable

@@ -21,11 +21,6 @@ _SEXES = {
 }
 
 
-def quoted(text: str, length: int = 60) -> str:
-    """A user's text, short and safe to print in a message."""
-    return repr(text if len(text) <= length else text[:length] + "...")
-
-
 def plain(text: str) -> str:
     """Lower case, with full-width letters and the typographic minus sign in their ASCII forms."""
     return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip().lower()

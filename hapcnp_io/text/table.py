@@ -10,8 +10,8 @@ from hapcnp_core.errors import HapcnpError
 from hapcnp_io.text import limits
 from hapcnp_io.text.header import SPACES, Line, describe, find_line, key, preamble
 from hapcnp_io.text.rows import Rows
-from hapcnp_io.text.spelling import quoted
 from hapcnp_io.text.stream import Span, TextStream, Warn, count_lines, decode, guessed_encoding, ignore, unfinished_line
+from hapcnp_io.wording import count_label, quoted
 
 CHUNK_BYTES = 1 << 19
 
@@ -179,7 +179,7 @@ class TextTable:
         shown = quoted(decode(text.splitlines()[0])[0])
         width = len(self.columns)
         expected = f"line {self.first.number} has {len(self.first.fields):,}"
-        counts = f"the row {shown} has {fields:,} field{'' if fields == 1 else 's'}, but {expected}"
+        counts = f"the row {shown} has {count_label(fields, 'field')}, but {expected}"
         if status == kernels.SECTION:
             cause, remedy = f"a new section, {shown}, starts among the rows", "Give joined exports as separate files."
         elif status != kernels.WRONG_COUNT:

@@ -134,6 +134,11 @@ def test_a_samples_call_colours_its_markers(calls, cohort, deletion):
     ("options", "message"),
     [
         (("--sample", "nobody"), "no sample is called 'nobody'"),
+        (("--sample", "s0012"), "Did you mean 'S0012'?"),
+        (("--sample", "S0012,S0013"), "Repeat --sample"),
+        (("--region", ""), "empty value"),
+        (("--trio", ""), "empty value"),
+        (("--region", "DEL_1_500_900"), "give --region 1:500-900"),
         (("--trio", FATHER), "no parent of '=1+1' is known"),
         (("--region", "7:1-100"), "is no region, chromosome, marker or gene"),
         (("--region", "1:1-100"), "no deletion or duplication was called at"),
@@ -147,6 +152,19 @@ def test_wrong_requests_are_explained(calls, tmp_path, monkeypatch, options, mes
     monkeypatch.chdir(tmp_path)
     assert message in run_cli("plot", calls, *options, status=1).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_mistyped_folder_is_said_to_be_absent(calls):
+    assert f"Did you mean {calls}?" in run_cli("plot", calls.with_name("call"), status=1).stderr
+
+
+def test_every_id_in_the_table_of_samples_can_be_plotted(calls):
+    listed = [line.split("\t")[0] for line in (calls / "samples.tsv").read_text(encoding="utf-8").splitlines()[1:]]
+    assert list(map(CallFolder(calls).find_sample, listed)) == list(range(60))
+
+
+def test_a_sample_that_is_named_twice_is_drawn_once(calls, tmp_path):
+    assert texts(calls, tmp_path, "--sample", "S0012", "--sample", "S0012").count("S0012") == 1
 
 
 @pytest.mark.parametrize("name", ["run.json", "segments.bed", "regions.vcf.gz", "samples.tsv"])

@@ -8,6 +8,7 @@ import typer
 
 import hapcnp
 from hapcnp.cli import options
+from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp call FinalReport.txt --markers SNP_Map.txt -o calls"
 
@@ -103,12 +104,13 @@ def command(
 def _summary(result: "hapcnp.CallResult") -> str:
     shared = sum(region.shared for region in result.regions)
     doubtful = sum(bool(region.filters) for region in result.regions)
+    regions = count_label(len(result.regions), "region")
     rows = [
-        (f"{len(result.segments):,} CNVs", "segments.bed"),
-        (f"{len(result.regions):,} regions: {shared:,} shared, {doubtful:,} not to be trusted", "regions.vcf.gz"),
-        (f"CNP genotypes at {len(result.markers):,} markers", "markers.vcf.gz"),
-        (f"{len(result.flagged):,} of {len(result.samples):,} samples flagged by QC", "samples.tsv"),
-        (f"{len(result.dropped):,} markers left out", "dropped.tsv"),
+        (count_label(len(result.segments), "CNV"), "segments.bed"),
+        (f"{regions}: {shared:,} shared, {doubtful:,} not to be trusted", "regions.vcf.gz"),
+        (f"CNP genotypes at {count_label(len(result.markers), 'marker')}", "markers.vcf.gz"),
+        (f"{len(result.flagged):,} of {count_label(len(result.samples), 'sample')} flagged by QC", "samples.tsv"),
+        (f"{count_label(len(result.dropped), 'marker')} left out", "dropped.tsv"),
     ]
     if result.refined is not None:
         rows.append((", ".join(f"{count:,} {outcome}" for outcome, count in result.refined.items()), "refined.tsv"))

@@ -1,11 +1,13 @@
 """`hapcnp convert`."""
 
+import os
 from typing import Annotated
 
 import typer
 
 import hapcnp
 from hapcnp.cli import options
+from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp convert FinalReport.txt --markers SNP_Map.txt -o cohort.vcf.gz"
 
@@ -47,6 +49,7 @@ def command(
         scheduler=scheduler,
     )
     left_out = f"; {len(result.dropped):,} markers were left out" if len(result.dropped) else ""
-    typer.echo(f"Wrote {result.marker_count:,} markers in {result.sample_count:,} samples as {result.format}{left_out}")
+    size = f"{count_label(result.marker_count, 'marker')} in {count_label(result.sample_count, 'sample')}"
+    typer.echo(f"Wrote {size} as {result.format}{left_out}")
     for file in result.files:
-        typer.echo(f"  {output.parent / file.name}")
+        typer.echo(f"  {file if output.is_absolute() else os.path.relpath(file)}")

@@ -1,11 +1,13 @@
 """hapcnp predict"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hapcnp.cli.options import Format, Inputs, Markers, Memory, OutputFile, Samples, Scheduler, Threads
+from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp predict tags/rules.tsv cohort.bed -o predicted.vcf.gz"
 
@@ -38,8 +40,9 @@ def command(
         memory=memory,
         scheduler=scheduler,
     )
-    total = len(result.predicted) + len(result.unused)
-    typer.echo(f"Predicted {len(result.predicted):,} of {total:,} targets in {result.sample_count:,} samples.")
+    targets = count_label(len(result.predicted) + len(result.unused), "target")
+    typer.echo(f"Predicted {len(result.predicted):,} of {targets} in {count_label(result.sample_count, 'sample')}.")
     if result.unused:
-        typer.echo(f"{result.unused_table} says why the other {len(result.unused):,} rules could not be used.")
-    typer.echo(f"Wrote {result.path}. Load it with: plink2 --vcf {result.path} dosage=DS --psam {result.psam}")
+        typer.echo(f"{result.unused_table} says why {count_label(len(result.unused), 'rule')} could not be used.")
+    load = shlex.join(["plink2", "--vcf", str(result.path), "dosage=DS", "--psam", str(result.psam)])
+    typer.echo(f"Wrote {result.path}. Load it with: {load}")

@@ -7,6 +7,7 @@ import typer
 
 from hapcnp.cli.options import OutputFolder
 from hapcnp_core.errors import HapcnpError
+from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp simulate -o sim --people 500 --chromosomes 1-22,X,Y --probes 24000 --trios 20"
 
@@ -67,7 +68,8 @@ def command(
     )
     with open_workspace(output, "simulate") as workspace:
         files = write_simulation(cohort, workspace.staging, seed)
-    typer.echo(f"Simulated {people:,} samples at {probes:,} markers, with {len(cohort.segments):,} CNVs.")
+    size = f"{count_label(people, 'sample')} at {count_label(probes, 'marker')}"
+    typer.echo(f"Simulated {size}, with {count_label(len(cohort.segments), 'CNV')}.")
     typer.echo(f"The trait is raised by {files.causal}." if files.causal else "No deletion affects the trait.")
     typer.echo(f"Wrote {', '.join(files.names)} in {output}")
 

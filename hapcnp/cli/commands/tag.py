@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hapcnp.cli.options import OUTPUT_PANEL, Format, Inputs, Markers, Memory, OutputFolder, Scheduler, Threads
+from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp tag calls --targets cnp -o tags"
 
@@ -82,9 +83,10 @@ def command(
         scheduler=scheduler,
     )
     fewest = ", the fewest possible," if result.optimal else ""
-    typer.echo(f"{len(result.tags):,} tags{fewest} cover {sum(result.covered):,} of {result.target_count:,} targets:")
+    covered = f"{sum(result.covered):,} of {count_label(result.target_count, 'target')}"
+    typer.echo(f"{count_label(len(result.tags), 'tag')}{fewest} cover{'s' * (len(result.tags) == 1)} {covered}:")
     for size, count in enumerate(result.covered):
-        typer.echo(f"{count:>10,} " + (f"by a rule of {size}" if size else "as tags themselves"))
+        typer.echo(f"{count:>10,} " + (f"by a rule of {count_label(size, 'tag')}" if size else "as tags themselves"))
     for reason, count in Counter(result.untagged.values()).most_common():
         typer.echo(f"{count:>10,} by nothing: {reason}")
     typer.echo(f"Wrote tags.txt, rules.tsv, untagged.tsv and coverage.svg in {result.folder}")
