@@ -1,93 +1,78 @@
 """Options that several commands take, so that each has one name and one meaning."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 INPUT_PANEL = "Input"
-METHOD_PANEL = "Method"
 OUTPUT_PANEL = "Output"
 RUNNING_PANEL = "Running"
 
-Inputs = Annotated[
+
+def option(panel: str, metavar: str, help: str, *names: str, **limits: Any) -> Any:
+    """Named after its parameter unless `names` are given."""
+    return Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **limits)
+
+
+def flag(panel: str, help: str, *names: str) -> Any:
+    """An option without a value. Naming it keeps Typer from adding its opposite."""
+    return option(panel, "", help, *names)
+
+
+def output(metavar: str, help: str) -> Any:
+    return option(OUTPUT_PANEL, metavar, help, "--output", "-o")
+
+
+def argument(metavar: str, help: str) -> Any:
+    return Argument(metavar=metavar, help=help, show_default=False)
+
+
+Inputs = Annotated[list[Path], argument("INPUT", "Files, folders or a store. The format is detected.")]
+Genotypes = Annotated[
     list[Path],
-    Argument(metavar="INPUT...", show_default=False, help="Files, folders or a store. The format is detected."),
+    argument("INPUT", "VCF, BCF, PLINK, HapMap or FastTagger genotypes, phased or not, or a folder of `hapcnp call`."),
 ]
-OutputFolder = Annotated[
-    Path, Option("--output", "-o", metavar="DIR", help="The folder to write into.", rich_help_panel=OUTPUT_PANEL)
+OutputFolder = Annotated[Path, output("DIR", "The folder to write into.")]
+Write = Annotated[
+    list[str] | None,
+    option(OUTPUT_PANEL, "FORMAT", "One more format to write; `hapcnp plugins` lists them. Repeatable."),
 ]
-OutputFile = Annotated[
-    Path, Option("--output", "-o", metavar="OUT", help="The name to write to.", rich_help_panel=OUTPUT_PANEL)
-]
+
 Markers = Annotated[
     list[Path] | None,
-    Option(
-        "--markers",
-        metavar="FILE",
-        help="Positions and alleles: a SNP map, manifest, annotation, PFB, bim, or any table with name, chromosome "
+    option(
+        INPUT_PANEL,
+        "FILE",
+        "Positions and alleles: a SNP map, manifest, annotation, PFB, bim, or any table with name, chromosome "
         "and position. Repeat it for several files.",
-        rich_help_panel=INPUT_PANEL,
     ),
 ]
 Samples = Annotated[
-    Path | None,
-    Option(
-        "--samples",
-        metavar="FILE",
-        help="Sex, parents and batch: a fam, psam, sample sheet or table.",
-        rich_help_panel=INPUT_PANEL,
-    ),
+    Path | None, option(INPUT_PANEL, "FILE", "Sex, parents and batch: a fam, psam, sample sheet or table.")
 ]
-Fasta = Annotated[
-    Path | None,
-    Option(
-        "--fasta",
-        metavar="FILE",
-        help="The reference genome, to tell which allele is REF.",
-        rich_help_panel=INPUT_PANEL,
-    ),
-]
+Fasta = Annotated[Path | None, option(INPUT_PANEL, "FILE", "The reference genome, to tell which allele is REF.")]
+Genes = Annotated[Path | None, option(INPUT_PANEL, "FILE", "Genes to name at each CNV: a GTF, GFF or BED file.")]
 Format = Annotated[
     str | None,
-    Option(
-        "--format",
-        metavar="NAME",
-        help="The format of the input, in place of detection. `hapcnp plugins` lists the names.",
-        rich_help_panel=INPUT_PANEL,
-    ),
+    option(INPUT_PANEL, "NAME", "The format of the input, in place of detection. `hapcnp plugins` lists the names."),
 ]
+
 Threads = Annotated[
-    int | None,
-    Option(
-        "--threads",
-        metavar="N",
-        min=1,
-        help="Threads to use. Default: the cores that the process may use.",
-        rich_help_panel=RUNNING_PANEL,
-    ),
+    int | None, option(RUNNING_PANEL, "N", "Threads to use. Default: the cores that the process may use.", min=1)
 ]
 Memory = Annotated[
     str | None,
-    Option(
-        "--memory",
-        metavar="SIZE",
-        help="Working memory for all threads together, or for each Dask worker, such as 4G. "
+    option(
+        RUNNING_PANEL,
+        "SIZE",
+        "Working memory for all threads together, or for each Dask worker, such as 4G. "
         "Default: 256M a thread, or what one partition needs.",
-        rich_help_panel=RUNNING_PANEL,
     ),
 ]
 Scheduler = Annotated[
     str | None,
-    Option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Run on the Dask cluster with this scheduler address or scheduler file.",
-        rich_help_panel=RUNNING_PANEL,
-    ),
+    option(RUNNING_PANEL, "ADDRESS", "Run on the Dask cluster with this scheduler address or scheduler file."),
 ]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Log only warnings and errors.", rich_help_panel=RUNNING_PANEL)]
-Verbose = Annotated[
-    bool,
-    Option("--verbose", "-v", help="Log every stage, and the traceback of a fault.", rich_help_panel=RUNNING_PANEL),
-]
+Quiet = Annotated[bool, flag(RUNNING_PANEL, "Log only warnings and errors.", "--quiet", "-q")]
+Verbose = Annotated[bool, flag(RUNNING_PANEL, "Log every stage, and the traceback of a fault.", "--verbose", "-v")]

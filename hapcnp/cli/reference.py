@@ -17,8 +17,8 @@ The log goes to standard error and the closing summary to standard output.
 | Exit status | Meaning |
 |---|---|
 | 0 | Success |
-| 1 | Bad input, or a problem such as a full disk. The message names the file, the cause and the remedy |
-| 2 | A mistake on the command line |
+| 1 | A bad input or value, or a problem such as a full disk. The message names the file, the cause and the remedy |
+| 2 | A command line that cannot be read, such as an unknown option or a word in place of a number |
 | 70 | A fault in hapcnp or a plugin. `--verbose` prints its traceback |
 | 130 | Interrupted. The same command resumes |
 """
@@ -31,7 +31,7 @@ def commands() -> dict[str, Any]:
 
 def _spelling(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
-        return str(parameter.metavar or parameter.name.upper())
+        return str(parameter.metavar) + "..." * (parameter.nargs != 1)
     value = "" if parameter.is_flag else f" {parameter.metavar or parameter.name.upper()}"
     return ", ".join([*parameter.opts, *parameter.secondary_opts]) + value
 

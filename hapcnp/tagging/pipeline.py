@@ -89,6 +89,9 @@ def tag(
     paths = input_paths(inputs)
     lists = {"targets": _plain(targets), "force": _plain(force), "exclude": _plain(exclude)}
     list_files = [each for key, each in lists.items() if isinstance(each, str) and not _is_keyword(key, each)]
+    if (listed := lists["targets"]) in list_files and not Path(str(listed)).exists():
+        remedy = "Give --targets all, cnp, or a file with a marker's name on each line."
+        raise HapcnpError("there is no such file", remedy, str(listed))
     settings = {**asdict(options), **lists, "format": format, "markers": list(map(str, as_paths(markers)))}
     run = {"version": __version__, "inputs": list(map(str, paths)), "options": settings}
     if options.most_threads is not None and scheduler is None:

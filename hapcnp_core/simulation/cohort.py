@@ -113,8 +113,12 @@ def simulate_cohort(
     markers and between samples; 0 leaves plain normal noise. `reference` is the number of people in the panel.
     """
     names = [str(number + 1) for number in range(chromosomes)] if isinstance(chromosomes, int) else list(chromosomes)
-    if not names or len(set(names)) < len(names) or markers < len(names):
-        raise HapcnpError("each chromosome needs a name of its own and a marker", "Change the chromosomes or markers.")
+    if not names or len(set(names)) < len(names):
+        raise HapcnpError("each chromosome needs a name of its own", "Name at least one, and none twice.")
+    if markers < len(names):
+        raise HapcnpError(
+            f"the {len(names):,} chromosomes need a marker each", "Ask for more markers, or fewer chromosomes."
+        )
     if samples < max(1, 3 * trios, noisy_samples):
         raise HapcnpError(f"{samples} samples are too few", "Ask for three a trio, and one for each noisy sample.")
     # A stream for each part, so that changing the noise or the panel leaves the people and their events as they were.

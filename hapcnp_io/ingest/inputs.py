@@ -12,7 +12,7 @@ from hapcnp_io import hooks, registry
 from hapcnp_io.ingest.messages import Messages
 from hapcnp_io.pieces import Pieces
 from hapcnp_io.store import Store, is_store
-from hapcnp_io.wording import examples
+from hapcnp_io.wording import count_label, examples
 
 PathName = str | os.PathLike[str]
 PathNames = PathName | Iterable[PathName] | None
@@ -24,6 +24,10 @@ def as_paths(names: PathNames) -> list[Path]:
     """One path, several or none, as a list."""
     if names is None:
         return []
+    if isinstance(names, Store):
+        # Its store may be a temporary one, and the outputs would then point to nothing.
+        remedy = 'Give the export itself, or keep it as a store with hapcnp.convert(export, "cohort.vcz").'
+        raise HapcnpError("inputs are paths, and this is a cohort that was read", remedy)
     return [Path(names)] if isinstance(names, str | os.PathLike) else [Path(name) for name in names]
 
 
@@ -68,8 +72,11 @@ def _claimed(path: Path, format: str | None, skipped: set[Path], messages: Messa
         registry.find_reader(hooks.Reader, files[0] if len(files) == 1 else path)
         raise HapcnpError("this folder holds no files", "Give the folder that holds the export.", path)
     if others := sorted(set(files).difference(known)):
-        names = examples((file.name for file in others), 10)
-        messages.warn(f"{path}: {len(others):,} of its files hold no signal or genotypes that a reader knows: {names}")
+        messages.warn(
+            f"{path}: {count_label(len(others), 'file')} with no signal or genotypes that a reader knows: "
+            f"{examples((file.name for file in others), 10)}. "
+            "A table of samples or markers is read only if it is given as --samples or --markers"
+        )
     return [(named or registry.find_reader(hooks.Reader, file), file) for file in known]
 
 

@@ -66,6 +66,9 @@ def test_a_rerun_gives_the_same_files(folder):
     [
         (("--people", 10**6), "can be simulated"),
         (("--chromosomes", "1,,2"), "not a chromosome's name"),
+        (("--chromosomes", "1,5-3"), "5-3 runs backwards"),
+        (("--chromosomes", "1-3,2"), "none twice"),
+        (("--probes", 2), "3 chromosomes need a marker each"),
         (("--trios", 500), "too few"),
         (("--shared-events", 9000), "have room for"),
     ],

@@ -153,6 +153,7 @@ def test_a_cluster_gives_the_same_tags(long, tmp_path):
         (["--model", "best"], "co-occurrence or one-vs-rest"),
         (["--targets", "cnp"], "no CNPs"),
         (["--targets", "absent.txt"], "no such file"),
+        (["--targets", "cnv"], "Give --targets all, cnp, or a file"),
         (["--force", "two.txt", "--exclude", "two.txt"], "both name"),
         (["--force", "two.txt", "--max-tags", 1], "--max-tags is 1"),
         (["--exclude", "strangers.txt"], "none of the input's markers"),

@@ -1,57 +1,35 @@
 """`hapcnp call`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import hapcnp
 from hapcnp.cli import options
+from hapcnp.cli.options import flag, option
 from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp call FinalReport.txt --markers SNP_Map.txt -o calls"
 
+_METHOD = "Method"
 
-class Method(StrEnum):
-    HMM = "hmm"
-    HAPLOTYPE = "haplotype"
-    COHORT = "cohort"
-
-
-def _option(name: str, help: str, metavar: str | None = None, panel: str = options.METHOD_PANEL) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel)
-
-
-MethodOption = Annotated[
-    Method | None,
-    _option("--method", "hmm, haplotype or cohort. Default: the most accurate that the cohort's size allows.", "NAME"),
+Method = Annotated[
+    str | None,
+    option(_METHOD, "NAME", "hmm, haplotype or cohort. Default: the most accurate that the cohort's size allows."),
 ]
-Window = Annotated[int, _option("--window", "The haplotype window in markers; 1 is allele frequencies alone.", "N")]
-Blocks = Annotated[Path | None, _option("--blocks", "Haplotype blocks, in place of sliding windows.", "BED")]
-Regions = Annotated[Path | None, _option("--regions", "Known regions to genotype, beside those that are found.", "BED")]
+Window = Annotated[int, option(_METHOD, "N", "The haplotype window in markers; 1 is allele frequencies alone.")]
+Blocks = Annotated[Path | None, option(_METHOD, "BED", "Haplotype blocks, in place of sliding windows.")]
+Regions = Annotated[Path | None, option(_METHOD, "BED", "Known regions to genotype, beside those that are found.")]
 Reference = Annotated[
-    Path | None, _option("--reference", "Genotypes (VCF or PLINK) that lend haplotypes to a small study.", "PANEL")
+    Path | None, option(_METHOD, "PANEL", "Genotypes (VCF or PLINK) that lend haplotypes to a small study.")
 ]
-Impute = Annotated[bool, _option("--impute", "Also genotype the panel's markers that the array lacks.")]
+Impute = Annotated[bool, flag(_METHOD, "Also genotype the panel's markers that the array lacks.", "--impute")]
 Refine = Annotated[
-    Path | None, _option("--refine", "Start from another caller's calls: .rawcnv, BED or PLINK .cnv.", "CALLS")
+    Path | None, option(_METHOD, "CALLS", "Start from another caller's calls: .rawcnv, BED or PLINK .cnv.")
 ]
 SexChromosomes = Annotated[
-    str | None,
-    _option(
-        "--sex-chromosomes", "Which chromosomes they are, such as X=23,Y=24, or none.", "LIST", options.INPUT_PANEL
-    ),
-]
-Genes = Annotated[
-    Path | None,
-    _option("--genes", "Name the genes under each call, from a GTF, GFF or BED.", "FILE", options.OUTPUT_PANEL),
-]
-Write = Annotated[
-    list[str] | None,
-    _option(
-        "--write", "One more format to write; `hapcnp plugins` lists them. Repeatable.", "FORMAT", options.OUTPUT_PANEL
-    ),
+    str | None, option(options.INPUT_PANEL, "LIST", "Which chromosomes they are, such as X=23,Y=24, or none.")
 ]
 
 
@@ -61,17 +39,17 @@ def command(
     markers: options.Markers = None,
     samples: options.Samples = None,
     fasta: options.Fasta = None,
+    genes: options.Genes = None,
     format: options.Format = None,
     sex_chromosomes: SexChromosomes = None,
-    method: MethodOption = None,
+    method: Method = None,
     window: Window = 5,
     blocks: Blocks = None,
     regions: Regions = None,
     reference: Reference = None,
     impute: Impute = False,
     refine: Refine = None,
-    genes: Genes = None,
-    write: Write = None,
+    write: options.Write = None,
     threads: options.Threads = None,
     memory: options.Memory = None,
     scheduler: options.Scheduler = None,
@@ -84,7 +62,7 @@ def command(
         samples=samples,
         fasta=fasta,
         format=format,
-        method=method.value if method else None,
+        method=method,
         window=window,
         blocks=blocks,
         regions=regions,

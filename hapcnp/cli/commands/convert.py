@@ -1,6 +1,7 @@
 """`hapcnp convert`."""
 
 import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,21 +12,21 @@ from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp convert FinalReport.txt --markers SNP_Map.txt -o cohort.vcf.gz"
 
+Output = Annotated[Path, options.output("OUT", "The file to write, or the folder for PennCNV's files.")]
 To = Annotated[
     str | None,
-    typer.Option(
-        "--to",
-        metavar="FORMAT",
-        help="The format to write: store, or one that `hapcnp plugins` lists. Default: by the ending of OUT, "
+    options.option(
+        options.OUTPUT_PANEL,
+        "FORMAT",
+        "The format to write: store, or one that `hapcnp plugins` lists. Default: by the ending of OUT, "
         "where .vcz is a store.",
-        rich_help_panel=options.OUTPUT_PANEL,
     ),
 ]
 
 
 def command(
     inputs: options.Inputs,
-    output: options.OutputFile,
+    output: Output,
     to: To = None,
     markers: options.Markers = None,
     samples: options.Samples = None,

@@ -1,4 +1,4 @@
-"""hapcnp demo"""
+"""`hapcnp demo`."""
 
 import logging
 

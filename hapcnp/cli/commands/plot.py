@@ -1,58 +1,46 @@
-"""hapcnp plot"""
+"""`hapcnp plot`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hapcnp.cli.options import INPUT_PANEL, OUTPUT_PANEL
+from hapcnp.cli import options
+from hapcnp.cli.options import flag, option
 
-EXAMPLE = "hapcnp plot calls --sample S0001 --region 1:3,200,000-3,600,000 -o S0001.pdf"
+EXAMPLE = "hapcnp plot calls --sample S0001 --region 1:3,200,000-3,600,000"
 
 _WHAT = "What to draw"
 
+Calls = Annotated[Path, options.argument("DIR", "A folder that `hapcnp call` wrote.")]
+Region = Annotated[
+    str | None,
+    option(
+        _WHAT,
+        "PLACE",
+        "A region's id, CHROM:FIRST-LAST, a chromosome, a marker or a gene. Default: the whole genome for "
+        "samples, else the most polymorphic region.",
+    ),
+]
+Sample = Annotated[
+    list[str] | None, option(_WHAT, "ID", "This sample's LRR and BAF, with its calls. Repeat it to compare samples.")
+]
+Trio = Annotated[str | None, option(_WHAT, "ID", "This child below its parents.")]
+Carriers = Annotated[bool, flag(_WHAT, "The region's carriers as a heat map.", "--carriers")]
+Output = Annotated[
+    Path | None,
+    options.output("OUT", "A name ending in .png, .svg or .pdf. Default: a PNG file here, named for what it shows."),
+]
+
 
 def command(
-    calls: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `hapcnp call` wrote.")],
-    region: Annotated[
-        str | None,
-        typer.Option(
-            "--region",
-            metavar="PLACE",
-            help="A region's id, CHROM:FIRST-LAST, a chromosome, a marker or a gene. Default: the whole genome for "
-            "samples, else the most polymorphic region.",
-            rich_help_panel=_WHAT,
-        ),
-    ] = None,
-    sample: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--sample",
-            metavar="ID",
-            help="This sample's LRR and BAF, with its calls. Repeat it to compare samples.",
-            rich_help_panel=_WHAT,
-        ),
-    ] = None,
-    trio: Annotated[
-        str | None, typer.Option("--trio", metavar="ID", help="This child below its parents.", rich_help_panel=_WHAT)
-    ] = None,
-    carriers: Annotated[
-        bool, typer.Option("--carriers", help="The region's carriers as a heat map.", rich_help_panel=_WHAT)
-    ] = False,
-    genes: Annotated[
-        Path | None,
-        typer.Option("--genes", metavar="FILE", help="Genes to name: GTF, GFF or BED.", rich_help_panel=INPUT_PANEL),
-    ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="OUT",
-            help="A name ending in .png, .svg or .pdf. Default: a PNG file here, named for what it shows.",
-            rich_help_panel=OUTPUT_PANEL,
-        ),
-    ] = None,
+    calls: Calls,
+    region: Region = None,
+    sample: Sample = None,
+    trio: Trio = None,
+    carriers: Carriers = False,
+    genes: options.Genes = None,
+    output: Output = None,
 ) -> None:
     """Draw the evidence: a region's clusters or, on request, its carriers, a sample or a trio."""
     from hapcnp.plots.request import plot

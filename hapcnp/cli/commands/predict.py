@@ -1,4 +1,4 @@
-"""hapcnp predict"""
+"""`hapcnp predict`."""
 
 import shlex
 from pathlib import Path
@@ -6,30 +6,26 @@ from typing import Annotated
 
 import typer
 
-from hapcnp.cli.options import Format, Inputs, Markers, Memory, OutputFile, Samples, Scheduler, Threads
+import hapcnp
+from hapcnp.cli import options
 from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp predict tags/rules.tsv cohort.bed -o predicted.vcf.gz"
 
 
 def command(
-    rules: Annotated[
-        Path,
-        typer.Argument(metavar="RULES", show_default=False, help="The rules.tsv of `hapcnp tag`, or its folder."),
-    ],
-    inputs: Inputs,
-    output: OutputFile,
-    markers: Markers = None,
-    samples: Samples = None,
-    format: Format = None,
-    threads: Threads = None,
-    memory: Memory = None,
-    scheduler: Scheduler = None,
+    rules: Annotated[Path, options.argument("RULES", "The rules.tsv of `hapcnp tag`, or its folder.")],
+    inputs: options.Genotypes,
+    output: Annotated[Path, options.output("OUT", "A name ending in .vcf.gz. A .psam file is written beside it.")],
+    markers: options.Markers = None,
+    samples: options.Samples = None,
+    format: options.Format = None,
+    threads: options.Threads = None,
+    memory: options.Memory = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Predict tagged CNPs and SNPs in a cohort that has only genotypes, as dosages that plink2 tests."""
-    from hapcnp.prediction import predict
-
-    result = predict(
+    result = hapcnp.predict(
         rules,
         inputs,
         output,

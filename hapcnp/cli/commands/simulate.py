@@ -1,15 +1,15 @@
-"""hapcnp simulate"""
+"""`hapcnp simulate`."""
 
 import re
 from typing import Annotated, Any
 
 import typer
 
-from hapcnp.cli.options import OutputFolder
+from hapcnp.cli.options import OutputFolder, option
 from hapcnp_core.errors import HapcnpError
 from hapcnp_io.wording import count_label
 
-EXAMPLE = "hapcnp simulate -o sim --people 500 --chromosomes 1-22,X,Y --probes 24000 --trios 20"
+EXAMPLE = "hapcnp simulate -o sim --people 500 --chromosomes 1-5,X --trios 20"
 
 _COHORT, _EVENTS, _SIGNAL = "Cohort", "Events", "Signal"
 _RANGE = re.compile(r"(\d{1,4})-(\d{1,4})")
@@ -17,11 +17,11 @@ _NAME = re.compile(r"\w[\w.-]{0,63}", re.ASCII)
 
 
 def _count(panel: str, help: str, least: int = 0) -> Any:
-    return typer.Option(metavar="N", min=least, help=help, rich_help_panel=panel)
+    return option(panel, "N", help, min=least)
 
 
 def _amount(panel: str, help: str, most: float) -> Any:
-    return typer.Option(metavar="X", min=0, max=most, help=help, rich_help_panel=panel)
+    return option(panel, "X", help, min=0, max=most)
 
 
 def command(
@@ -30,10 +30,8 @@ def command(
     probes: Annotated[int, _count(_COHORT, "Markers on the array, split evenly among the chromosomes.", 1)] = 3000,
     chromosomes: Annotated[
         str,
-        typer.Option(
-            metavar="LIST",
-            help="Names and ranges, such as 1-29,X. X, Y, XY, Z and W are inherited as sex chromosomes.",
-            rich_help_panel=_COHORT,
+        option(
+            _COHORT, "LIST", "Names and ranges, such as 1-29,X. X, Y, XY, Z and W are inherited as sex chromosomes."
         ),
     ] = "1-3",
     trios: Annotated[int, _count(_COHORT, "Families of father, mother and child among the people.")] = 0,
@@ -78,6 +76,8 @@ def _chromosome_names(text: str) -> list[str]:
     names: list[str] = []
     for part in map(str.strip, text.split(",")):
         if ends := _RANGE.fullmatch(part):
+            if int(ends[1]) > int(ends[2]):
+                raise HapcnpError(f"the range {part} runs backwards", "Write --chromosomes as 1-22,X,Y.")
             names += map(str, range(int(ends[1]), int(ends[2]) + 1))
         elif _NAME.fullmatch(part):
             names.append(part)

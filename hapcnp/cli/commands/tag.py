@@ -1,12 +1,14 @@
-"""hapcnp tag"""
+"""`hapcnp tag`."""
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from hapcnp.cli.options import OUTPUT_PANEL, Format, Inputs, Markers, Memory, OutputFolder, Scheduler, Threads
+import hapcnp
+from hapcnp.cli import options
+from hapcnp.cli.options import option
 from hapcnp_io.wording import count_label
 
 EXAMPLE = "hapcnp tag calls --targets cnp -o tags"
@@ -14,52 +16,41 @@ EXAMPLE = "hapcnp tag calls --targets cnp -o tags"
 _RULES, _CHOICE = "Rules", "Choice of tags"
 
 
-def _option(panel: str, metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
-
-
 def command(
-    inputs: Inputs,
-    output: OutputFolder,
+    inputs: options.Genotypes,
+    output: options.OutputFolder,
     targets: Annotated[
-        str, _option(_RULES, "all|cnp|FILE", "What to tag: everything, a call folder's CNPs, or the markers listed.")
+        str, option(_RULES, "all|cnp|FILE", "What to tag: everything, a call folder's CNPs, or the markers listed.")
     ] = "all",
     min_r2: Annotated[
-        str, _option(_RULES, "LIST", "The r² that a rule must reach: one value, or one for each rule size.")
+        str, option(_RULES, "LIST", "The r² that a rule must reach: one value, or one for each rule size.")
     ] = "0.8,0.9,0.95",
-    max_size: Annotated[int, _option(_RULES, "N", "The most tags in a rule: 1, 2 or 3.")] = 3,
-    max_dist: Annotated[int, _option(_RULES, "BASES", "The widest that a rule and its target may span.")] = 100_000,
-    min_maf: Annotated[float, _option(_RULES, "X", "Rarer SNPs are neither tags nor targets, unless listed.")] = 0.05,
+    max_size: Annotated[int, option(_RULES, "N", "The most tags in a rule: 1, 2 or 3.")] = 3,
+    max_dist: Annotated[int, option(_RULES, "BASES", "The widest that a rule and its target may span.")] = 100_000,
+    min_maf: Annotated[float, option(_RULES, "X", "Rarer SNPs are neither tags nor targets, unless listed.")] = 0.05,
     model: Annotated[
-        str, _option(_RULES, "NAME", "How haplotypes predict an allele: co-occurrence or one-vs-rest.")
+        str, option(_RULES, "NAME", "How haplotypes predict an allele: co-occurrence or one-vs-rest.")
     ] = "co-occurrence",
     min_haplotype_count: Annotated[
-        int, _option(_RULES, "N", "Pool the haplotypes of a rule's tags that are seen fewer times than this.")
+        int, option(_RULES, "N", "Pool the haplotypes of a rule's tags that are seen fewer times than this.")
     ] = 0,
     max_rules: Annotated[
-        int | None, _option(_RULES, "N", "Find no more rules for a SNP that has this many: faster, with more tags.")
+        int | None, option(_RULES, "N", "Find no more rules for a SNP that has this many: faster, with more tags.")
     ] = None,
-    max_tags: Annotated[int | None, _option(_CHOICE, "N", "Stop at this many tags, covering what they can.")] = None,
-    force: Annotated[Path | None, _option(_CHOICE, "FILE", "SNPs that must be tags, a name a line.")] = None,
-    exclude: Annotated[Path | None, _option(_CHOICE, "FILE", "SNPs that must not be tags. They stay targets.")] = None,
-    effort: Annotated[int, _option(_CHOICE, "N", "Steps of local search for each target; 0 only prunes.")] = 20,
-    seed: Annotated[int, _option(_CHOICE, "N", "Seeds the local search.")] = 1,
-    markers: Markers = None,
-    format: Format = None,
-    write: Annotated[
-        list[str] | None, _option(OUTPUT_PANEL, "FORMAT", "Also write a format that a plugin adds. Repeatable.")
-    ] = None,
-    threads: Threads = None,
-    memory: Memory = None,
-    scheduler: Scheduler = None,
+    max_tags: Annotated[int | None, option(_CHOICE, "N", "Stop at this many tags, covering what they can.")] = None,
+    force: Annotated[Path | None, option(_CHOICE, "FILE", "SNPs that must be tags, a name a line.")] = None,
+    exclude: Annotated[Path | None, option(_CHOICE, "FILE", "SNPs that must not be tags. They stay targets.")] = None,
+    effort: Annotated[int, option(_CHOICE, "N", "Steps of local search for each target; 0 only prunes.")] = 20,
+    seed: Annotated[int, option(_CHOICE, "N", "Seeds the local search.")] = 1,
+    markers: options.Markers = None,
+    format: options.Format = None,
+    write: options.Write = None,
+    threads: options.Threads = None,
+    memory: options.Memory = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
-    """Pick tag SNPs, and rules that predict the other SNPs and the CNPs from them.
-
-    INPUT is VCF, BCF, PLINK, HapMap or FastTagger genotypes, phased or not, or the output folder of `hapcnp call`.
-    """
-    from hapcnp.tagging import tag
-
-    result = tag(
+    """Pick tag SNPs, and rules that predict the other SNPs and the CNPs from them."""
+    result = hapcnp.tag(
         inputs,
         output,
         targets=targets,
