@@ -5,7 +5,9 @@ import pytest
 
 from hapcnp.simulation import TRAIT_EFFECT, write_simulation
 from hapcnp_core.simulation import simulate_cohort
-from support.manual import run_section
+from hapcnp_formats import regions_vcf
+from support.fakes import FakeRunner, fake_calls
+from support.manual import ROOT, run_section
 
 
 def rows(path):
@@ -34,6 +36,16 @@ def test_the_causal_deletion_comes_first_with_the_right_sign(study):
     assert float(beta) == pytest.approx(TRAIT_EFFECT, abs=3 * float(error))
     assert float(p) < 1e-8
     assert int(samples) == sum(row[2] == "pass" for row in rows(folder / "calls/samples.tsv")) < 400
+
+
+def test_the_import_gives_males_two_copies_at_the_start_of_x(tmp_path, judge):
+    calls = fake_calls(chroms=["X"])
+    calls.markers.position[:] -= 4_000_000
+    (tmp_path / "calls").mkdir()
+    regions_vcf.write(calls, tmp_path / "calls", FakeRunner())
+    (command,) = (words for words in rows(ROOT / "docs/gwas.md") if words[:2] == ["plink2", "--vcf"])
+    judge(*command, cwd=tmp_path)
+    assert {row[0] for row in rows(tmp_path / "regions.pvar") if row[0][0] != "#"} == {"PAR1"}
 
 
 def test_an_effect_of_one_allele_is_found_under_a_cnv(study, cohort, program):
