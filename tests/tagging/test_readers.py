@@ -203,7 +203,7 @@ def test_any_white_space_and_nothing_else_separates_the_fields_of_a_bim(bed, row
 @pytest.mark.parametrize("provisional", [[False], [True], [True, False, False]], ids=["none", "all", "some"])
 @pytest.mark.parametrize(("options", "call"), [([], "0/1"), ([], "1|0"), (["vzs"], "0/1"), (["format=2"], "0/1")])
 def test_a_pgen_says_which_references_are_known_and_whether_it_has_phase(tmp_path, program, provisional, options, call):
-    # A second block of variants has its flags apart. Under 64 variants, plink2 a.7 may write mixed flags as all set.
+    # A second block of variants has its flags apart. In a tiny file, plink2 a.7 may write mixed flags as all set.
     flags = np.resize(provisional, 65_550 if len(provisional) > 1 and not options else 75)
     header = '##fileformat=VCFv4.2\n##INFO=<ID=PR,Number=0,Type=Flag,Description="Provisional">\n'
     header += "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b\n"
