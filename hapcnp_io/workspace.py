@@ -162,8 +162,12 @@ def open_file_workspace(
     *,
     inputs: Iterable[str | os.PathLike[str] | None] = (),
     options: Mapping[str, object] | None = None,
+    beside: Iterable[str] = (),
 ) -> AbstractContextManager[Workspace]:
-    """As `open_workspace`, for an output that the user names: write it to `workspace.staging / path.name`."""
+    """As `open_workspace`, for an output that the user names: write it to `workspace.staging / path.name`.
+
+    `beside` names the other files that are sure to be written in its folder.
+    """
     path = Path(os.path.abspath(path))  # noqa: PTH100  Unlike resolve(), this keeps the name of a link.
     clashes = [] if path.is_dir() else [path.name]
-    return open_workspace(path.parent, path.name, inputs=inputs, options=options, outputs=clashes)
+    return open_workspace(path.parent, path.name, inputs=inputs, options=options, outputs=[*clashes, *beside])

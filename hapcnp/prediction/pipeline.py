@@ -56,9 +56,12 @@ def predict(
         raise HapcnpError("the output is a compressed VCF", f"Give -o a name that ends in {_SUFFIX}.", path)
     psam, unused_table = (path.with_name(path.name.removesuffix(_SUFFIX) + end) for end in (".psam", ".unused.tsv"))
     source = Path(rules, "rules.tsv") if Path(rules).is_dir() else Path(rules)
-    read = [source, *paths, *as_paths(markers), samples]
+    # With cohort.pgen in and cohort.vcf.gz out, the .psam that is in the way is part of the input.
+    sample_files = filter(Path.exists, (each.with_suffix(".psam") for each in paths if each.suffix == ".pgen"))
+    read = [source, *paths, *sample_files, *as_paths(markers), samples]
+    beside = psam.name, unused_table.name
     with (
-        open_file_workspace(path, inputs=read, options={"format": format}) as workspace,
+        open_file_workspace(path, inputs=read, options={"format": format}, beside=beside) as workspace,
         open_runner(threads, scheduler, memory) as runner,
     ):
         stored = read_rules(source)

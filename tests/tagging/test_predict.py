@@ -157,3 +157,10 @@ def test_awkward_names_survive_the_rules_file(tmp_path):
     assert (tmp_path / "rules.tsv").read_text().splitlines()[1].startswith("'@target\t'=1+1%2Cexm2\t")
     moved = replace(panel, positions=panel.positions + 1)
     assert same(predict(tmp_path, moved, tmp_path)[1], {"@target": panel.dosages["@target"]})
+
+
+def test_the_psam_of_the_input_is_called_an_input_before_any_work(tmp_path):
+    hapcnp.convert(released_cohort().write(tmp_path / "first.vcf"), tmp_path / "cohort.pgen")
+    arguments = RELEASED / "rules-0.1.0.tsv", tmp_path / "cohort.pgen", "-o", tmp_path / "cohort.vcf.gz"
+    expected = f"Error: {tmp_path / 'cohort.psam'}: this input would be overwritten by an output. Choose another -o.\n"
+    assert run_cli("predict", *arguments, status=1).stderr == expected
