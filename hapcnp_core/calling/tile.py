@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from hapcnp_core.calling.discovery import SEED_CHANCE, Event, discover
+from hapcnp_core.calling.disequilibrium import discount_common_haplotypes
 from hapcnp_core.calling.ends import settle_ends
 from hapcnp_core.calling.families import extend_to_relatives
 from hapcnp_core.calling.hints import hinted_events
@@ -24,7 +25,7 @@ from hapcnp_core.model import Array
 
 PRIOR_CALL_WEIGHT = 0.1
 """Of a cell in another caller's call, when markers are first normalised."""
-PRIVATE_CHANCE = 0.35
+PRIVATE_CHANCE = 0.3
 """With shared events taken out few calls are in doubt, so the cohort method can afford to favour finding a rare one."""
 SURE_WITHOUT_SIGNAL = 0.9
 
@@ -111,6 +112,8 @@ def _call_private(signal: Signal, model: Model, options: Options, trios: Array, 
         options.method == "haplotype" or (options.method == "cohort" and signal.panel is not None)
     ):
         apply_haplotypes(signal, cells, hmm, options.window, options.blocks)
+    elif options.window > 1 and options.method == "cohort" and signal.ploidy == 2:
+        discount_common_haplotypes(signal, cells, hmm, PRIVATE_CHANCE)
     if len(trios):
         extend_to_relatives(signal, cells, hmm.emission, trios)
     for each in loci:
