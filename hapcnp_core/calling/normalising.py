@@ -51,7 +51,24 @@ def normalise(raw: RawSignal, sizes: EffectSizes, weight: Array | None = None, *
     clusters = fit_clusters(raw.baf, weight, base.baf_centre, base.baf_sd, widest=1.5 if first_look else 3.0)
     if raw.panel is not None:
         clusters = with_panel(clusters, len(base), raw.panel)
-    return Signal(lrr, centre, raw.baf, *noise, clusters, raw.gap, base.usable, raw.ploidy, raw.panel)
+    of_samples = base.usable, base.batch, base.loadings
+    return Signal(lrr, centre, raw.baf, *noise, clusters, raw.gap, *of_samples, raw.ploidy, raw.panel)
+
+
+def renormalise(signal: Signal, sizes: EffectSizes, expected: Array, weight: Array) -> None:
+    """Take out, in place, the batch and factor effects that remain in LRR less what its genotypes lead one to expect.
+
+    At a common event the first estimates rest on the few people without it, and on carriers who were not yet called.
+    """
+    limit = F(CLIP) * signal.marker_sd[:, None] * signal.sample_sd
+    weight = weight * np.where(signal.usable, F(1), F(0.05))
+    residual = weight * np.nan_to_num(np.clip(signal.lrr - expected, -limit, limit))
+    if signal.batch.max(initial=-1) > 0:
+        _remove_batches(
+            signal.lrr, residual, weight, signal.batch + 1, signal.sample_sd, signal.marker_sd, F(sizes.batch)
+        )
+    if signal.loadings.shape[1]:
+        _remove_factors(signal.lrr, residual, weight, signal.loadings, signal.sample_sd, signal.usable)
 
 
 def centre_markers(raw: RawSignal, marker_sd: float, weight: Array) -> tuple[Array, Array, Array, Array]:

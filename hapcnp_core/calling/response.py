@@ -160,6 +160,12 @@ class ResponseModel:
             score,
         )
 
+    def refit(self, start: ResponseFit) -> ResponseFit:
+        """Climb again from a fit whose events or signal have changed, keeping what anchoring decided."""
+        fit = self.fit(start.locus, start.home, start.frequency, start.clusters, start.response)
+        trust = np.where(np.isnan(self.signal.baf).all(1), start.baf_trust, fit.baf_trust)
+        return replace(fit, anchor_in_doubt=start.anchor_in_doubt, baf_trust=trust)
+
     def _baf_at(self, clusters: Clusters) -> Array:
         return baf_likelihoods(replace(self.signal, clusters=clusters), self.emission.baf)
 

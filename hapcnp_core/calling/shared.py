@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hapcnp_core.calling.anchoring import anchor_locus
+from hapcnp_core.calling.anchoring import COMMON, anchor_locus
 from hapcnp_core.calling.carriers import TAG_REACH, CarrierFit, choose_markers, fit_carriers
 from hapcnp_core.calling.discovery import sum_stretches
 from hapcnp_core.calling.families import call_jointly
 from hapcnp_core.calling.locus import Locus
 from hapcnp_core.calling.model import Model, Options
-from hapcnp_core.calling.response import ResponseFit
+from hapcnp_core.calling.normalising import renormalise
+from hapcnp_core.calling.response import SETTLED, ResponseFit, ResponseModel, doubt
 from hapcnp_core.calling.signal import Signal
 from hapcnp_core.calling.support import keep_supported
 from hapcnp_core.model import Array
@@ -38,7 +39,10 @@ def genotype_locus(signal: Signal, locus: Locus, model: Model, options: Options,
     """Genotype every sample, then blank the carriers' cells of `signal` and recentre the others'."""
     inside = signal.take(locus.rows)
     locus = replace(locus, ploidy=signal.ploidy)
-    fit = keep_supported(*anchor_locus(inside, locus, model.hmm.emission, model.sizes.marker))
+    response, fit = anchor_locus(inside, locus, model.hmm.emission, model.sizes.marker)
+    if (fit.best > 0).mean() > COMMON and doubt(locus, fit.posterior) > SETTLED:
+        response, fit = _refit_without_effects(response, fit, model)
+    fit = keep_supported(response, fit)
     locus = fit.locus
     if not locus.events:
         return None
@@ -66,6 +70,20 @@ def genotype_locus(signal: Signal, locus: Locus, model: Model, options: Options,
     signal.baf[locus.rows] = np.where(carried | (fit.baf_trust < 0.8)[:, None], np.nan, inside.baf)
     signal.marker_sd[locus.rows] = fit.marker_sd
     return LocusCalls(locus, posterior.astype(np.float32), best, carried, blind, haplotypes, fit.anchor_in_doubt)
+
+
+def _refit_without_effects(
+    response: ResponseModel, fit: ResponseFit, model: Model
+) -> tuple[ResponseModel, ResponseFit]:
+    signal, totals = response.signal, fit.locus.totals.T
+    if not signal.loadings.shape[1] and signal.batch.max() <= 0:
+        return response, fit
+    lit = (totals > 0).astype(np.float32)
+    weight = lit @ fit.posterior
+    expected = (lit * np.take_along_axis(fit.levels.mean, totals, 1)) @ fit.posterior / (weight + 1e-6)
+    renormalise(signal, model.sizes, expected - signal.centre, weight)
+    response = ResponseModel(signal, model.hmm.emission, model.sizes.marker)
+    return response, response.refit(fit)
 
 
 def _has_own_ends(fit: ResponseFit, genotype: Array) -> Array:

@@ -118,6 +118,8 @@ class Signal:
     clusters: Clusters
     gap: Array
     usable: Array
+    batch: Array
+    loadings: Array
     ploidy: int
     panel: Array | None
 
@@ -136,6 +138,8 @@ class Signal:
             clusters=self.clusters.take(rows, columns),
             gap=self.gap[rows],
             usable=self.usable[columns],
+            batch=self.batch[columns],
+            loadings=self.loadings[columns],
             panel=None if self.panel is None else self.panel[rows],
         )
 

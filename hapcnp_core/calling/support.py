@@ -41,12 +41,12 @@ def keep_supported(model: ResponseModel, fit: ResponseFit) -> ResponseFit:
         carriers = ((fit.locus.counts[1:] > 0) @ posterior).sum(1)
         failed = ~_plausible(model, fit, posterior, info)
         if (dropped := _spare_asked(fit, failed)).any():
-            fit = _refit_without(model, fit, dropped) if carriers[dropped].sum() > 2 else _without(fit, dropped)
+            fit = model.refit(_without(fit, dropped)) if carriers[dropped].sum() > 2 else _without(fit, dropped)
             continue
         for j in np.argsort(info, kind="stable"):
             hinted, alone = fit.locus.events[j].hinted, np.arange(len(info)) == j
             if (info[j] < DISTINCT or hinted) and _spare_asked(fit, failed | alone)[j]:
-                simpler = _refit_without(model, fit, alone)
+                simpler = model.refit(_without(fit, alone))
                 needed = (HINTED_SUPPORT if hinted else LEAST_SUPPORT) + LEAST_PER_CARRIER * max(carriers[j] - FEW, 0)
                 if fit.score - simpler.score < needed:
                     fit = simpler
@@ -114,11 +114,3 @@ def _without(fit: ResponseFit, dropped: Array) -> ResponseFit:
     smaller, kept = fit.locus.without(dropped)
     frequency = fit.frequency[~np.append(False, dropped)]
     return replace(fit, locus=smaller, log_likelihood=fit.log_likelihood[kept], frequency=frequency / frequency.sum())
-
-
-def _refit_without(model: ResponseModel, fit: ResponseFit, dropped: Array) -> ResponseFit:
-    start = _without(fit, dropped)
-    refitted = model.fit(start.locus, fit.home, start.frequency, fit.clusters, fit.response)
-    blanked = np.isnan(model.signal.baf).all(1)
-    trust = np.where(blanked, fit.baf_trust, refitted.baf_trust)
-    return replace(refitted, anchor_in_doubt=fit.anchor_in_doubt, baf_trust=trust)
