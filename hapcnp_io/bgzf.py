@@ -6,6 +6,7 @@ and the place of each line is known without reading the file again.
 
 import struct
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from isal import isal_zlib
@@ -20,6 +21,13 @@ _TEXT_PER_BLOCK = 0xFF00
 _RAW_DEFLATE = -15
 
 END_OF_FILE = _HEADER + bytes.fromhex("1b0003000000000000000000")
+
+
+def is_finished(path: Path) -> bool:
+    """Blocked gzip that was cut between two blocks decompresses without a fault. Only its last block tells."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - len(END_OF_FILE)))
+        return file.read() == END_OF_FILE
 
 
 def compress(text: bytes | memoryview, places: Array | Sequence[int] = ()) -> tuple[bytes, Array]:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hapcnp_core.model import Samples
+from hapcnp_core.model import FEMALE, MALE, Samples
 from hapcnp_io import safe_text
-from hapcnp_io.table_output import write_rows
+from hapcnp_io.table_output import write_rows, write_table
 
 _PREFIX = re.compile(r"^chr(?=(\d+|X|Y|XY|MT?)$)", re.IGNORECASE)
 
@@ -38,6 +38,12 @@ def pedigree(samples: Samples) -> list[tuple[str, str, str, str, int]]:
 
     families = [ids[number] for number in founder]
     return list(zip(families, ids, spell(samples.father), spell(samples.mother), samples.sex.tolist(), strict=True))
+
+
+def write_psam(path: Path, samples: Samples) -> None:
+    """The ids and sexes that plink2 needs beside a VCF."""
+    sexes = [{MALE: "1", FEMALE: "2"}.get(sex, "NA") for sex in samples.sex.tolist()]
+    write_table(path, {"#IID": safe_text.sample_ids(samples.id), "SEX": sexes})
 
 
 def write_fam(path: Path, samples: Samples) -> None:

@@ -53,12 +53,6 @@ class CalledRegion:
     genes: tuple[str, ...]
 
 
-def _ends_as_bgzip(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - len(bgzf.END_OF_FILE)))
-        return file.read() == bgzf.END_OF_FILE
-
-
 class CallFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -143,7 +137,7 @@ class CallFolder:
     def _open_regions(self, **options: Any) -> VCF:
         path = self.path / "regions.vcf.gz"
         # Checked here because htslib would print its own complaints, and reads a cut-off file as a shorter one.
-        if not path.is_file() or not _ends_as_bgzip(path):
+        if not path.is_file() or not bgzf.is_finished(path):
             raise HapcnpError("this file is missing or has been changed", _CALL_AGAIN, path)
         return VCF(str(path), lazy=True, **options)
 

@@ -10,9 +10,9 @@ from hapcnp.prediction.dosages import write_dosages
 from hapcnp.prediction.matching import match_tags
 from hapcnp.tagging.genotypes import input_paths, open_genotypes
 from hapcnp_core.errors import HapcnpError
-from hapcnp_core.model import FEMALE, MALE
 from hapcnp_io import safe_text
 from hapcnp_io.ingest import PathName, PathNames, as_paths
+from hapcnp_io.plink_output import write_psam
 from hapcnp_io.rules_file import read_rules
 from hapcnp_io.runner import open_runner
 from hapcnp_io.table_output import write_table
@@ -87,8 +87,7 @@ def predict(
         write_dosages(
             staging / path.name, replace(turned, tags=matched.row[chosen.tags]), targets, ends, cohort, runner
         )
-        sexes = [{MALE: "1", FEMALE: "2"}.get(sex, "NA") for sex in cohort.samples.sex.tolist()]
-        write_table(staging / psam.name, {"#IID": safe_text.sample_ids(cohort.samples.id), "SEX": sexes})
+        write_psam(staging / psam.name, cohort.samples)
         columns = {"target": map(safe_text.cell, unused), "reason": map(safe_text.cell, unused.values())}
         write_table(staging / unused_table.name, columns)
-    return PredictResult(path, psam, unused_table, len(sexes), tuple(targets.name), unused)
+    return PredictResult(path, psam, unused_table, len(cohort.samples), tuple(targets.name), unused)

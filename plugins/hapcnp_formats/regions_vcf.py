@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hapcnp_core.calls import REGION_FILTERS, Region, RegionGenotypes
-from hapcnp_core.model import FEMALE, MALE, Array
+from hapcnp_core.model import Array
 from hapcnp_io import safe_text, slicing
 from hapcnp_io.datasets import Calls, Runner
 from hapcnp_io.hooks import CallWriter, hookimpl
+from hapcnp_io.plink_output import write_psam
 from hapcnp_io.spans import typed_markers
-from hapcnp_io.table_output import number, write_table
+from hapcnp_io.table_output import number
 
 if TYPE_CHECKING:
     from hapcnp_io.vcf_output import Records, Spelling
@@ -39,7 +40,6 @@ _FORMAT = (
     ("CN", 1, "Integer", "Total copies"),
     ("CNQ", 1, "Integer", "Phred quality of CN"),
 )
-_SEXES = {MALE: "1", FEMALE: "2"}
 _STEPS_PER_COPY = 1000
 _NO_DOSAGE = 2 * _STEPS_PER_COPY + 1
 _NO_QUALITY = 256
@@ -64,8 +64,7 @@ def write(calls: Calls, folder: Path, runner: Runner) -> None:
     tasks = slicing.cut([slice(0, len(calls.regions))], len(samples), slicing.TASK_CELLS)
     parts = runner.map(partial(_records, calls, contigs), tasks, "Writing regions.vcf.gz")
     write_vcf(folder / "regions.vcf.gz", definitions, contigs, samples.id, parts)
-    sexes = [_SEXES.get(sex, "NA") for sex in samples.sex.tolist()]
-    write_table(folder / "regions.psam", {"#IID": safe_text.sample_ids(samples.id), "SEX": sexes})
+    write_psam(folder / "regions.psam", samples)
 
 
 def _records(calls: Calls, contigs: dict[str, str], rows: slice) -> list["Records"]:

@@ -12,7 +12,7 @@ from typing import BinaryIO, cast
 import deflate
 
 from hapcnp_core.errors import HapcnpError
-from hapcnp_io.bgzf import END_OF_FILE
+from hapcnp_io.bgzf import is_finished
 from hapcnp_io.text import MAX_LINE_BYTES, TextStream
 from hapcnp_io.text.stream import Warn, unfinished_line
 
@@ -33,12 +33,9 @@ def _is_blocked(file: BinaryIO) -> bool:
 
 
 def check_ending(path: Path) -> None:
-    """Blocked gzip that was cut between two blocks decompresses without a fault. Only its last block tells."""
     with path.open("rb") as file:
-        if _is_blocked(file):
-            file.seek(max(0, path.stat().st_size - len(END_OF_FILE)))
-            if file.read() != END_OF_FILE:
-                raise damaged(path)
+        if _is_blocked(file) and not is_finished(path):
+            raise damaged(path)
 
 
 def can_be_cut(path: Path) -> bool:
