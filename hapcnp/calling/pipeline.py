@@ -20,7 +20,11 @@ from hapcnp_io.runner import open_runner
 from hapcnp_io.workspace import open_workspace
 
 STORE = "cohort.vcz"
-_OUTPUTS = ("segments.bed", "markers.vcf.gz", "regions.vcf.gz", "samples.tsv", "report.html", "run.json")
+_OUTPUTS = (
+    *("segments.bed", "loh.bed", "samples.tsv", "haplotypes.tsv", "dropped.tsv", "report.html", "run.json"),
+    *("markers.vcf.gz", "markers.vcf.gz.csi", "regions.vcf.gz", "regions.vcf.gz.csi", "regions.psam"),
+)
+"""Someone else's file of such a name stops the run before its work, not after."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +91,9 @@ def call(
     ):
         gene_table = read_genes(request.genes) if request.genes else None
         with stage("read"):
-            side_files: dict[str, Any] = {"markers": request.markers, "samples": samples, "fasta": fasta}
-            store = build_store(
-                inputs, workspace.lasting / STORE, runner, format=format, needs_signal=True, **side_files
-            )
+            reading: dict[str, Any] = {"markers": request.markers, "samples": samples, "fasta": fasta}
+            reading |= {"format": format, "sex_chromosomes": sex_chromosomes}
+            store = build_store(inputs, workspace.lasting / STORE, runner, needs_signal=True, **reading)
         runner = runner.for_tasks_of(tile_bytes(*store.shape))
         if gene_table:
             gene_table.check_chromosomes(set(store.markers.chrom))

@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -38,6 +38,7 @@ class _Request:
     fasta: Path | None
     format: str | None
     needs_signal: bool
+    sex_chromosomes: str | Mapping[str, str] | None
 
     @property
     def side_files(self) -> list[Path]:
@@ -58,13 +59,14 @@ def build_store(
     fasta: PathName | None = None,
     format: str | None = None,
     needs_signal: bool = False,
+    sex_chromosomes: str | Mapping[str, str] | None = None,
 ) -> Store:
     """Read `inputs` into a store at `path`, going on from wherever a killed run of the same request ended.
 
     A lone input that is a store, with nothing to join to it, is opened where it is and `path` is not made.
     """
     sample_table, genome = (None if name is None else Path(name) for name in (samples, fasta))
-    request = _Request(as_paths(inputs), as_paths(markers), sample_table, genome, format, needs_signal)
+    request = _Request(as_paths(inputs), as_paths(markers), sample_table, genome, format, needs_signal, sex_chromosomes)
     if not request.inputs:
         raise HapcnpError("no input was given", "Give an export's files or folder, or a store.")
     if len(request.inputs) == 1 and is_store(request.inputs[0]) and not request.side_files:
@@ -80,7 +82,8 @@ def build_store(
 
 def _build_unless_built(request: _Request, path: Path, runner: Runner) -> Store:
     key = fingerprint(
-        [*request.inputs, *request.side_files], [len(request.inputs), len(request.markers), request.format]
+        [*request.inputs, *request.side_files],
+        [len(request.inputs), len(request.markers), request.format, request.sex_chromosomes],
     )
     work = path.with_name(f".{path.name}.work")
     earlier = Store(path) if path.exists() else None
@@ -126,7 +129,9 @@ def _build(request: _Request, work: Path, key: str, runner: Runner) -> None:
         if "intensities" in mosaic.fields:
             from hapcnp_io.ingest.derivation import with_derived_signal
 
-            mosaic = with_derived_signal(mosaic, markers, samples, spill.folder, runner, messages)
+            mosaic = with_derived_signal(
+                mosaic, markers, samples, request.sex_chromosomes, spill.folder, runner, messages
+            )
         writer = replace(writer, fields=tuple(name for name in layout.FIELDS if name in mosaic.fields))
         write_values(mosaic, writer, markers, runner)
     except SeenTwice as error:

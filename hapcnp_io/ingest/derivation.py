@@ -1,5 +1,6 @@
 """LRR and BAF for the samples whose export has only allele intensities."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -65,7 +66,13 @@ class _Deriver:
 
 
 def with_derived_signal(
-    mosaic: Mosaic, markers: Markers, samples: Samples, folder: Path, runner: Runner, messages: Messages
+    mosaic: Mosaic,
+    markers: Markers,
+    samples: Samples,
+    sex_chromosomes: str | Mapping[str, str] | None,
+    folder: Path,
+    runner: Runner,
+    messages: Messages,
 ) -> Mosaic:
     having = mosaic.counts({"intensities"}, len(samples)) > 0
     if having.sum() < FEWEST_SAMPLES:
@@ -74,7 +81,7 @@ def with_derived_signal(
             "Export Log R Ratio and B Allele Freq as well, or give more samples of this array.",
             samples.source[having][0] or None,
         )
-    linkage = marker_linkage(name_chromosomes(markers.chrom))
+    linkage = marker_linkage(name_chromosomes(markers.chrom, sex_chromosomes))
     deriver = _Deriver(mosaic, folder, np.flatnonzero(having), linkage, markers.intensity_only)
     snps = ~markers.intensity_only
     autosomal = snps & (linkage == Linkage.AUTOSOME)

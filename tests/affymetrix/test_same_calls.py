@@ -1,5 +1,6 @@
 """One cohort gives the same calls in whatever form it comes."""
 
+import numpy as np
 import pytest
 
 import hapcnp
@@ -80,3 +81,19 @@ def test_clusters_learnt_from_the_cohort_give_the_same_losses(cohort, expected, 
 
     for some, others in ((expected, calls), (calls, expected)):
         assert share_found([call for call in some if int(call[4]) < 2], others) >= 0.95
+
+
+def test_a_numbered_x_that_the_user_names_is_derived_as_x(tmp_path):
+    cohort = simulate_cohort(40, 400, chromosomes=("1", "X"), regions=0)
+    angle, r = (0.05 + 0.9 * cohort.baf) * np.pi / 2, 1.5 * 2**cohort.lrr
+    y = r * np.sin(angle) / (np.sin(angle) + np.cos(angle))
+
+    def derived(name, **options):
+        chrom = np.where(cohort.markers.chrom == "X", name, "1")
+        cells = ((k, i) for i in range(40) for k in range(400))
+        rows = (f"rs{k}\tS{i}\t{chrom[k]}\t{1000 * k + 1}\t{r[k, i] - y[k, i]}\t{y[k, i]}" for k, i in cells)
+        report = write_rows(tmp_path / f"{name}.txt", "SNP Name\tSample ID\tChr\tPosition\tX\tY", *rows)
+        hapcnp.call(report, tmp_path / name, **options)
+        return hapcnp.read(tmp_path / name / "cohort.vcz").signal()[0]
+
+    assert np.array_equal(derived("23", sex_chromosomes="X=23"), derived("X"), equal_nan=True)
