@@ -1,6 +1,6 @@
 """Measure the CNV calls of `hapcnp call`, and print the tables of docs/accuracy.md as Markdown.
 
-    python benchmarks/accuracy.py WORK [--shared FOLDER] [--only seeds methods small quality lengths frequencies real]
+    python benchmarks/accuracy.py WORK [--shared FOLDER] [--only PART...]
 
 The cohorts are simulated and scored by the scripts in FOLDER/judge, and kept in WORK for the next run.
 """
@@ -19,6 +19,7 @@ from judging import Bench, heading, open_bench, row
 
 SCENARIOS = "paper-common", "paper-rare", "field", "null"
 SEEDS = "1", "2", "3"
+UNSEEN_SEEDS = [str(seed) for seed in range(11, 20)]
 MEASURES = "errors", "false_calls", "exact", "region_r2", "sensitivity_private"
 
 
@@ -40,6 +41,21 @@ def seeds(bench: Bench) -> None:
         for seed in SEEDS:
             found = scores(bench, cohort(bench, scenario, seed=seed))
             row(f"`{scenario}`", seed, *(shown(found[name]) for name in ("true_cnvs", *MEASURES)))
+
+
+def unseen(bench: Bench) -> None:
+    """The median and range over seeds that played no part in choosing the method."""
+    heading("Cohort", "Errors in 1,000 true CNVs", "Exact", "Region r²", "Private found")
+    for scenario in SCENARIOS:
+        found = [scores(bench, cohort(bench, scenario, seed=seed)) for seed in UNSEEN_SEEDS]
+        errors = [1000 * each["errors"] / each["true_cnvs"] if each["true_cnvs"] else each["errors"] for each in found]
+        row(f"`{scenario}`", spread(errors, 1), *(spread([each[name] for each in found], 3) for name in MEASURES[2:]))
+
+
+def spread(values: list[Any], digits: int) -> str:
+    if None in values:
+        return ""
+    return f"{np.median(values):.{digits}f} ({min(values):.{digits}f}–{max(values):.{digits}f})"
 
 
 def methods(bench: Bench) -> None:
@@ -167,7 +183,7 @@ def real(bench: Bench) -> None:
         row(f"`{name}`", f"{labels:,}", found["wrong"], *pairs)
 
 
-PARTS = {part.__name__: part for part in (seeds, methods, small, quality, lengths, frequencies, real)}
+PARTS = {part.__name__: part for part in (seeds, unseen, methods, small, quality, lengths, frequencies, real)}
 
 
 def main() -> None:
