@@ -10,7 +10,7 @@ from hapcnp_core.calling.discovery import SEED_CHANCE, Event, discover
 from hapcnp_core.calling.disequilibrium import discount_common_haplotypes
 from hapcnp_core.calling.ends import settle_ends
 from hapcnp_core.calling.families import extend_to_relatives
-from hapcnp_core.calling.hints import hinted_events
+from hapcnp_core.calling.hints import faint_events, faint_seeds, hinted_events
 from hapcnp_core.calling.hmm import Cells, Hmm, decode
 from hapcnp_core.calling.locus import gather_loci
 from hapcnp_core.calling.model import Model, Options
@@ -72,9 +72,11 @@ def call_tile(
         for group in groups:
             signal, cells = _prepare(group, model)
             seeds = find_runs(cells, signal.gap, signal.ploidy, SEED_CHANCE, by_copies=False)
+            faint = faint_seeds(signal, cells)
             del cells
             seeds, earlier = Runs.concatenate([seeds, group.prior or seeds.take(slice(0))]), len(events)
             events = discover(signal, model.hmm.emission, seeds, events)
+            events += faint_events(signal, model.hmm.emission, faint, events)
             events = settle_ends(signal, events + hinted_events(signal, events), earlier)
             held += [signal] * hold
     loci = gather_loci(events)

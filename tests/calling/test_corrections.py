@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from hapcnp_core.calling.disequilibrium import discount_common_haplotypes
+from hapcnp_core.calling.hints import faint_events, faint_seeds
 from hapcnp_core.calling.hmm import Hmm, decode
 from hapcnp_core.calling.normalising import EffectSizes, renormalise
-from support.signals import empty_cohort, normalised
+from support.signals import empty_cohort, normalised, plant
 
 F = np.float32
 RUN = slice(100, 116)
@@ -50,3 +51,15 @@ def test_a_plate_is_levelled_by_carriers_too_and_they_keep_their_step(named):
     renormalise(signal, EffectSizes(), expected, np.ones_like(expected))
     assert signal.lrr[:, plate & carrier].mean() == pytest.approx(-0.5, abs=0.05)
     assert signal.lrr[:, ~plate & carrier].mean() == pytest.approx(-0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("carriers", [0, 40])
+def test_people_who_each_lean_toward_a_gain_seed_it_together(carriers):
+    cohort, change = empty_cohort(600, 300, artefacts=0), np.zeros((600, 2), int)
+    change[:carriers, 0] = 1
+    plant(cohort, slice(200, 203), change)
+    signal = normalised(cohort)
+    cells = decode(signal, Hmm())
+    np.minimum(cells.abnormal, 0.05, out=cells.abnormal)
+    events = faint_events(signal, Hmm().emission, faint_seeds(signal, cells), [])
+    assert [(each.start, each.stop, each.is_gain) for each in events] == [(200, 203, True)] * bool(carriers)
