@@ -16,6 +16,8 @@ NO_CALL = -1
 # needs more: a lone carrier of a rare allele who set their own baseline could never show a CNV.
 _THETA_PRIOR, _INTENSITY_PRIOR = 0.5, 2.0
 _WELL_FILLED = 5
+_LEAST_GAIN = 0.1
+"""In log2 intensity: a third of what a third copy usually adds."""
 _MAD_TO_SD = 1.4826
 
 
@@ -26,6 +28,14 @@ class Layout:
     theta: tuple[float, float, float]
     log_r: tuple[float, float, float]
     """Relative to the AB cluster."""
+    het_spread: float = 0.03
+    """The standard deviation of heterozygotes' theta, as a share of the way from AA to BB."""
+    het_shift: float = 1.0
+    """In the same unit, that of the AB cluster's place from marker to marker."""
+
+    @property
+    def het_place(self) -> float:
+        return (self.theta[1] - self.theta[0]) / (self.theta[2] - self.theta[0])
 
 
 def row_medians(values: Array) -> Array:
@@ -50,7 +60,11 @@ def fit_layout(theta: Array, log_r: Array, calls: Array) -> Layout:
         aa, ab, bb = (_typical(angles[k][seen[k]], layout.theta[k]) for k in range(3))
         steps = [_typical((levels[k] - levels[1])[seen[k] & seen[1]], 0.0) for k in (0, 2)]
         if aa < ab < bb:
-            layout = Layout((aa, ab, bb), (steps[0], 0.0, steps[1]))
+            scatter = _MAD_TO_SD * _median_of(np.abs(theta - angles[1, :, None]), members[1]) / (bb - aa)
+            filled = np.count_nonzero(members[1], axis=1) >= _WELL_FILLED
+            shift = _MAD_TO_SD * np.abs(_het_places(angles.T) - (ab - aa) / (bb - aa))[filled & seen.all(axis=0)]
+            spreads = _typical(scatter[filled], layout.het_spread), _typical(shift, layout.het_shift)
+            layout = Layout((aa, ab, bb), (steps[0], 0.0, steps[1]), *spreads)
     return layout
 
 
@@ -67,6 +81,7 @@ def fill_calls(theta: Array, calls: Array, layout: Layout) -> Array:
 def fit_centres(theta: Array, log_r: Array, calls: Array, layout: Layout) -> tuple[Array, Array, Array]:
     """Each cluster's theta, log2 intensity and size, as (markers, 3). Small clusters lean on their neighbours."""
     members = _members(theta, calls)
+    gained = _drop_uneven_heterozygotes(theta, log_r, members, layout)
     sizes = np.count_nonzero(members, axis=2).T
     angles, levels = (np.stack([_median_of(values, each) for each in members], axis=1) for values in (theta, log_r))
 
@@ -77,12 +92,53 @@ def fit_centres(theta: Array, log_r: Array, calls: Array, layout: Layout) -> tup
     for k in (0, 2):
         mode = _nearest_mode(log_r, members[k], levels[:, 1] + layout.log_r[k], spread)
         levels[:, k] = np.where(mode - levels[:, k] > spread, mode, levels[:, k])
+        # At a duplication a homozygous cluster may hold nothing but carriers.
+        levels[gained, k] = np.minimum(levels[:, k], levels[:, 1] + layout.log_r[k])[gained]
+
+    _replace_gained_cluster(angles, levels, sizes, layout)
 
     return (
         _shrink(angles, sizes, layout.theta, _THETA_PRIOR),
         _shrink(levels, sizes, layout.log_r, _INTENSITY_PRIOR),
         sizes,
     )
+
+
+def _drop_uneven_heterozygotes(theta: Array, log_r: Array, members: Array, layout: Layout) -> Array:
+    """Take AAB and ABB out of the AB `members`, where they are many. Returns the markers at which they were.
+
+    They lie a third of the way toward a homozygote, and are brighter than the heterozygotes in the middle.
+    """
+    aa, bb = (_median_of(theta, members[k]) for k in (0, 2))
+    between = (theta - aa[:, None]) / np.where(bb > aa, bb - aa, np.nan)[:, None]
+    mixed = (between > 0.2) & (between < 0.8)
+    spread = np.full(len(theta), layout.het_spread)
+    centre = _nearest_mode(between, mixed, np.full(len(theta), layout.het_place), spread, 0.05)
+    away = np.abs(between - centre[:, None])
+    even, uneven = mixed & (away < 2 * layout.het_spread), mixed & (away > max(3 * layout.het_spread, 0.1))
+    many = np.count_nonzero(uneven, axis=1) > np.maximum(np.count_nonzero(even, axis=1) / 3, _WELL_FILLED)
+    gained = many & (_median_of(log_r, uneven) - _median_of(log_r, even) > _LEAST_GAIN)
+    members[1, gained] = even[gained]
+    return gained
+
+
+def _replace_gained_cluster(angles: Array, levels: Array, sizes: Array, layout: Layout) -> None:
+    """Where one allele is found only on a duplication, place its clusters from the other allele's, in place.
+
+    The AB cluster is then too bright, and further toward that allele than this array's clusters stray.
+    """
+    shift, rows = _het_places(angles) - layout.het_place, np.arange(len(angles))
+    far, usual = np.where(shift > 0, 0, 2), np.array(layout.log_r)
+    level = levels[rows, far] - usual[far]
+    gained = (np.abs(shift) > max(0.1, 4 * layout.het_shift)) & (levels[:, 1] - level > _LEAST_GAIN)
+    gained &= np.minimum(sizes[:, 1], sizes[rows, far]) >= _WELL_FILLED
+    angles[gained, 1] -= (shift * (angles[:, 2] - angles[:, 0]))[gained]
+    levels[gained] = level[gained, None] + usual
+
+
+def _het_places(angles: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray((angles[:, 1] - angles[:, 0]) / (angles[:, 2] - angles[:, 0]))
 
 
 def _members(theta: Array, calls: Array) -> Array:
@@ -97,14 +153,14 @@ def _typical(values: Array, default: float) -> float:
     return float(np.median(values)) if len(values) >= _WELL_FILLED else default
 
 
-def _nearest_mode(values: Array, members: Array, start: Array, spread: Array) -> Array:
+def _nearest_mode(values: Array, members: Array, start: Array, spread: Array, least: float = 0.15) -> Array:
     """Climb from `start` by mean shift. NaN where the mode holds too little of the cluster to be believed."""
     centre = start
     for _ in range(3):
         near = members & (np.abs(values - centre[:, None]) <= 2 * spread[:, None])
         count = np.count_nonzero(near, axis=1)
         centre = np.where(near, values, 0).sum(axis=1) / np.maximum(count, 1)
-    return np.where((count >= 2) & (count >= 0.15 * np.count_nonzero(members, axis=1)), centre, np.nan)
+    return np.where((count >= 2) & (count >= least * np.count_nonzero(members, axis=1)), centre, np.nan)
 
 
 def _shrink(centres: Array, sizes: Array, typical: tuple[float, float, float], prior: float) -> Array:

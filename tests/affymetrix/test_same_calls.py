@@ -73,14 +73,14 @@ def test_apt_intensities_with_their_models(cohort, expected, tmp_path):
 
 
 @pytest.mark.parametrize("files", [["calls"], []], ids=["calls", "summary alone"])
-def test_clusters_learnt_from_the_cohort_give_the_same_losses(cohort, expected, tmp_path, files):
-    """Not so gains: a duplication whose carriers fill a genotype's cluster becomes that cluster's baseline."""
+def test_clusters_learnt_from_the_cohort_give_the_same_calls(cohort, expected, tmp_path, files):
+    """The cohort has a duplication whose carriers are most of the heterozygotes."""
     markers = write_apt(cohort, tmp_path / "apt", files=files)
 
     calls = segments(tmp_path / "out", tmp_path / "apt", markers=markers)
 
     for some, others in ((expected, calls), (calls, expected)):
-        assert share_found([call for call in some if int(call[4]) < 2], others) >= 0.95
+        assert share_found(some, others) >= 0.95
 
 
 def test_a_numbered_x_that_the_user_names_is_derived_as_x(tmp_path):
