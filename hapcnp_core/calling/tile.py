@@ -76,8 +76,8 @@ def call_tile(
             del cells
             seeds, earlier = Runs.concatenate([seeds, group.prior or seeds.take(slice(0))]), len(events)
             events = discover(signal, model.hmm.emission, seeds, events)
-            events += faint_events(signal, model.hmm.emission, faint, events)
-            events = settle_ends(signal, events + hinted_events(signal, events), earlier)
+            events += hinted_events(signal, events)
+            events = settle_ends(signal, events + faint_events(signal, model.hmm.emission, faint, events), earlier)
             held += [signal] * hold
     loci = gather_loci(events)
     quality, pieces = np.zeros(shape, np.int8), [Pieces.of(0)]
