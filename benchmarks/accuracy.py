@@ -19,7 +19,7 @@ from judging import Bench, heading, open_bench, row
 
 SCENARIOS = "paper-common", "paper-rare", "field", "null"
 SEEDS = "1", "2", "3"
-UNSEEN_SEEDS = [str(seed) for seed in range(21, 30)]
+UNSEEN_SEEDS = [str(seed) for seed in range(31, 40)]
 MEASURES = "errors", "false_calls", "exact", "region_r2", "sensitivity_private"
 
 

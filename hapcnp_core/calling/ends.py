@@ -11,7 +11,7 @@ from hapcnp_core.calling.discovery import Event
 from hapcnp_core.calling.signal import Signal
 
 REACH = 6
-LEAST_CORRELATION = 0.2
+LEAST_CORRELATION = 0.1
 """Between the event's own markers. Below this it is too rare, beside the noise that neighbours share anyway."""
 LEAST_SHARE = 0.25
 """Of the covariance that the event's own markers have with one another."""
@@ -19,16 +19,31 @@ LEAST_Z = 5.0
 
 
 def settle_ends(signal: Signal, events: list[Event], first: int) -> list[Event]:
-    """Lengthen those of `events[first:]` that are common, and have no neighbour with other ends."""
-    settled = list(events)
-    for j in range(first, len(events)):
-        event = events[j]
+    """Lengthen those of `events[first:]` that are common, unless they would run into another event.
+
+    One that comes to cover a like neighbour was a fragment of the same event, and takes it in.
+    """
+    settled = dict(enumerate(events))
+    for j, event in list(settled.items())[first:]:
         inner = signal.correlation[event.start + 1 : event.stop]
-        near = {(e.start, e.stop) for e in events if e.overlaps(event.start - 2 * REACH, event.stop + 2 * REACH)}
         earlier = any(e.overlaps(event.start, event.stop) for e in events[:first])
-        if len(inner) and inner.mean() > LEAST_CORRELATION and len(near) == 1 and not earlier:
-            settled[j] = _lengthen(signal, event)
-    return settled
+        if j not in settled or earlier or not len(inner) or inner.mean() <= LEAST_CORRELATION:
+            continue
+        longer = _lengthen(signal, event)
+        near = {
+            k: e
+            for k, e in settled.items()
+            if e.overlaps(event.start - 2 * REACH, event.stop + 2 * REACH)
+            and (e.start, e.stop) != (event.start, event.stop)
+        }
+        if all(k >= first and _is_fragment(other, event, longer) for k, other in near.items()):
+            settled = {k: longer if k == j else e for k, e in settled.items() if k not in near}
+    return list(settled.values())
+
+
+def _is_fragment(other: Event, event: Event, longer: Event) -> bool:
+    covered = longer.start <= other.start and other.stop <= longer.stop
+    return covered and other.is_gain == event.is_gain and not other.overlaps(event.start, event.stop)
 
 
 def _lengthen(signal: Signal, event: Event) -> Event:

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hapcnp_core.calling.discovery import Event
 from hapcnp_core.calling.disequilibrium import discount_common_haplotypes
+from hapcnp_core.calling.ends import settle_ends
 from hapcnp_core.calling.hints import faint_events, faint_seeds
 from hapcnp_core.calling.hmm import Hmm, decode
-from hapcnp_core.calling.normalising import EffectSizes, renormalise
-from support.signals import empty_cohort, normalised, plant
+from hapcnp_core.calling.normalising import EffectSizes, normalise, renormalise
+from support.signals import chromosomes, empty_cohort, normalised, plant, raw_signal
 
 F = np.float32
 RUN = slice(100, 116)
@@ -63,3 +65,13 @@ def test_people_who_each_lean_toward_a_gain_seed_it_together(carriers):
     np.minimum(cells.abnormal, 0.05, out=cells.abnormal)
     events = faint_events(signal, Hmm().emission, faint_seeds(signal, cells), [])
     assert [(each.start, each.stop, each.is_gain) for each in events] == [(200, 203, True)] * bool(carriers)
+
+
+@pytest.mark.parametrize("one_event", [True, False])
+def test_neighbours_with_the_same_carriers_are_one_event(one_event):
+    cohort = empty_cohort(600, 300, artefacts=0)
+    plant(cohort, slice(200, 205), chromosomes(cohort, 0.15))
+    plant(cohort, slice(205, 208), chromosomes(cohort, 0.15, seed=0 if one_event else 1))
+    found = [Event(200, 205, True), Event(205, 208, True)]
+    settled = settle_ends(normalise(raw_signal(cohort), EffectSizes()), found, 0)
+    assert settled == ([Event(200, 208, True)] if one_event else found)
