@@ -40,11 +40,16 @@ def _private_cache() -> str:
 
 def kernel(function: F) -> F:
     """Compile with exact IEEE arithmetic, cache the result and release the GIL."""
-    return _cached(function)
+    # Left unsaid, the arithmetic would be that of whichever kernel first calls this one.
+    return _cached(function, fastmath=False)
 
 
 def vector_kernel(function: F) -> F:
-    """As `kernel`, for float loops that should fill the vector lanes."""
+    """As `kernel`, for float loops that should fill the vector lanes.
+
+    No kernel may call it; use a `vector_helper`. The caller would get a second copy that rounds differently, and which
+    copy runs depends on whether the process compiled them or loaded them from the cache.
+    """
     return _cached(function, fastmath=_VECTOR_MATH)
 
 
@@ -55,9 +60,15 @@ def inlined(function: F) -> F:
 
 def helper(function: F) -> F:
     """A part of a `kernel`, compiled and cached with it. It must not allocate an array."""
-    return cast(F, numba.njit(**_PART)(function))
+    return cast(F, numba.njit(**_PART, fastmath=False)(function))
 
 
 def vector_helper(function: F) -> F:
     """As `helper`, for a `vector_kernel`."""
     return cast(F, numba.njit(**_PART, fastmath=_VECTOR_MATH)(function))
+
+
+@inlined
+def square(value: Any) -> Any:
+    """Vector code must not use `**`: numba compiles that once a process, with its first caller's arithmetic."""
+    return value * value

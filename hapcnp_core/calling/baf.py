@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hapcnp_core.calling.density import falloff, peak
-from hapcnp_core.jit import inlined, vector_kernel
+from hapcnp_core.jit import inlined, vector_helper, vector_kernel
 from hapcnp_core.model import Array, floats
 
 F = np.float32
@@ -240,7 +240,7 @@ def _mixed_cluster(centre: F, spread: F, of_b: int, copies: int) -> tuple[F, F]:
     return middle, spread if 2 * of_b == copies else spread * F(UNEVEN_SPREAD)
 
 
-@vector_kernel
+@vector_helper
 def fill_states(
     out: Array,
     rows: Array,

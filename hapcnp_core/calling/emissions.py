@@ -11,7 +11,7 @@ import numpy as np
 from hapcnp_core.calling.baf import BafShape, state_priors, total_likelihoods
 from hapcnp_core.calling.density import falloff, peak
 from hapcnp_core.calling.signal import EVERY, Signal
-from hapcnp_core.jit import inlined, vector_kernel
+from hapcnp_core.jit import inlined, square, vector_kernel
 from hapcnp_core.model import Array
 
 F = np.float32
@@ -164,9 +164,9 @@ def _multiply(
         for i in range(n):
             stray[i] = rate[i] * outlier_density(lrr[k, i])
         for copies in range(5):
-            level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
+            level, factor, least = mean[k, copies], noise[k, copies], square(floor[k, copies])
             for i in range(n):
-                per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
+                per_sd = F(1) / np.sqrt(square(factor * sample_sd[i]) + least)
                 density = stray[i] + height * per_sd * falloff((lrr[k, i] - level) * per_sd, tail)
                 out[k, copies, i] *= density if density == density else F(1)
 
@@ -194,10 +194,10 @@ def _sums(
         for i in range(n):
             stray[i] = rate[i] * outlier_density(values[i])
         for copies in range(5):
-            level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
+            level, factor, least = mean[k, copies], noise[k, copies], square(floor[k, copies])
             cells = precision = moment = squares = outliers = F(0)
             for i in range(n):
-                per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
+                per_sd = F(1) / np.sqrt(square(factor * sample_sd[i]) + least)
                 z = (values[i] - level) * per_sd
                 density = height * per_sd * falloff(z, tail)
                 share = seen[i] * posterior[k, copies, i] / (density + stray[i])
@@ -220,9 +220,9 @@ def _pulls(
     out, nu = np.empty((2, m, 5, n), F), F((2 << tail) - 1)
     for k in range(m):
         for copies in range(5):
-            level, factor, least = mean[k, copies], noise[k, copies], floor[k, copies] ** 2
+            level, factor, least = mean[k, copies], noise[k, copies], square(floor[k, copies])
             for i in range(n):
-                per_sd = F(1) / np.sqrt((factor * sample_sd[i]) ** 2 + least)
+                per_sd = F(1) / np.sqrt(square(factor * sample_sd[i]) + least)
                 z = (lrr[k, i] - level) * per_sd
                 density = height * per_sd * falloff(z, tail)
                 weight = density / (density + rate[i] * outlier_density(lrr[k, i])) * (nu + F(1)) / (nu + z * z)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hapcnp_core.calling.baf import fit_clusters, with_panel
 from hapcnp_core.calling.signal import RawSignal, Signal
-from hapcnp_core.jit import inlined, kernel, vector_kernel
+from hapcnp_core.jit import inlined, kernel, square, vector_kernel
 from hapcnp_core.model import Array, floats
 
 F = np.float32
@@ -164,9 +164,9 @@ def _centre(
             bounded[i] = _clipped(lrr[k, i], F(10))
         for _ in range(3):
             # Far values get next to no weight, so the centre climbs to the nearest cluster and not between two.
-            moment, total, per_width = F(0), (scale[k] / prior_sd) ** 2, F(1) / width[k] ** 2
+            moment, total, per_width = F(0), square(scale[k] / prior_sd), F(1) / square(width[k])
             for i in range(n):
-                nearness = F(1) / (F(1) + (bounded[i] - middle) ** 2 * precision[i] * per_width)
+                nearness = F(1) / (F(1) + square(bounded[i] - middle) * precision[i] * per_width)
                 trust[i] = weight[k, i] * precision[i] * F(lrr[k, i] == lrr[k, i]) * nearness * nearness
                 total += trust[i]
                 moment += trust[i] * bounded[i]
@@ -233,7 +233,7 @@ def _noise_sums(lrr: Array, weight: Array, marker_sd: Array, sample_sd: Array) -
         for i in range(n):
             by_sample[1, i] += seen[i] * z[i] * z[i]
         for i in range(n):
-            by_sample[3, i] += (seen[i] * z[i]) ** 2
+            by_sample[3, i] += square(seen[i] * z[i])
         for i in range(n):
             run[i] += seen[i] * z[i]
         if (k + 1) % WAVE_MARKERS == 0 or k + 1 == m:

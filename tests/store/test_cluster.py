@@ -113,6 +113,14 @@ def test_threads_and_memory_change_nothing(command, arguments, one_thread, tmp_p
     assert records(tmp_path) == one_thread(command)
 
 
+def test_the_run_that_compiles_gives_the_same_as_those_that_load(arguments, one_thread, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    for run in ("compiles", "loads"):
+        command = [sys.executable, "-c", "from hapcnp.cli import main; main()", *arguments("call", tmp_path / run)]
+        subprocess.run(command, env=environment, check=True)
+        assert records(tmp_path / run) == one_thread("call"), run
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_two_workers_change_nothing(command, arguments, one_thread, cluster, tmp_path, monkeypatch):
     # Workers have another working folder, so a relative name must not reach them.

@@ -11,7 +11,7 @@ import numpy as np
 
 from hapcnp_core.calling.alleles import pbwt
 from hapcnp_core.calling.alleles.pbwt import AB, BA, BB, BEHIND, HERE, MATCH_WEIGHT, ONE, REACH, swapped
-from hapcnp_core.jit import helper, kernel, vector_kernel
+from hapcnp_core.jit import helper, kernel, square, vector_kernel
 from hapcnp_core.model import Array
 
 F = np.float32
@@ -122,14 +122,16 @@ def _rough_phase(pairs: Array, unphased: int, genotypes: Array, leanings: Array)
             total, squares = np.int32(total + copies), np.int32(squares + copies * copies)
             votes[person] = 0
         means[slot] = total / people
-        spreads[slot] = np.sqrt(max(squares / people - means[slot] ** 2, 0) + 1e-3)
+        spreads[slot] = np.sqrt(max(squares / people - square(means[slot]), 0) + 1e-3)
+        fade = 1.0
         for lag in range(1, LAGS):
+            fade *= FADE
             earlier = (slot + LAGS - lag) % LAGS
             earlier_genotype, earlier_leaning = genotypes[earlier], leanings[earlier]
             products = np.int32(0)
             for person in range(people):
                 products = np.int32(products + genotype[person] * earlier_genotype[person])
-            weight = F(FADE**lag * (products / people - means[slot] * means[earlier]) / spreads[earlier])
+            weight = F(fade * (products / people - means[slot] * means[earlier]) / spreads[earlier])
             for person in range(unphased):
                 votes[person] += weight * F(earlier_leaning[person])
         for person in range(unphased):
